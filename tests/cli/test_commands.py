@@ -138,3 +138,15 @@ def test_a_users_text_is_neither_markup_nor_wrapped():
     assert f"{folder}/case" in shown
     assert str(Path(folder, "out", "report.html")) in shown
     assert folder in tieline_("report", folder).stderr
+
+
+def test_a_default_run_imports_no_library_that_it_does_not_use(tmp_path):
+    command = "run", "--set", "days=1", "--out", str(tmp_path / "result")
+    shown = python("-X", "importtime", "-m", "tieline", *command)
+    imported = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
+    assert {"highspy", "mesa", "simpy"} <= imported
+    assert (tmp_path / "result" / "report.html").is_file()
+    assert not imported & {
+        *("dask", "distributed", "matplotlib", "openpyxl", "plotly.graph_objs", "pyomo"),
+        *("pypowsybl", "pypsa", "scipy.optimize", "scipy.stats", "tieline.market.audit"),
+    }

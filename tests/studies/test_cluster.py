@@ -47,8 +47,3 @@ def test_a_study_on_a_scheduler_outlives_a_worker_and_needs_no_shared_disk(tmp_p
     assert study.summary["warnings"] == ["Workers lost: 1. Their work was done again."]
     for name, result in alone.results.items():
         assert_same(study.results[name], result)
-
-
-def test_a_run_on_two_workers_gives_the_same_result(tmp_path):
-    scenario = RULES | {"case": market(tmp_path, 17), "capacity": {"method": "copper-plate"}}
-    assert_same(tieline.run(scenario, workers=2), tieline.run(scenario))

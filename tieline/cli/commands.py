@@ -1,6 +1,8 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
+import os
 import shlex
 import sys
 from collections.abc import Iterator
@@ -55,7 +57,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name need not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="tieline")
+    # Runs use one thread each, and OpenBLAS's others would spin while the libraries load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # at the usual 700, imports are searched for cycles over and over
+    try:
+        app(prog_name="tieline")
+    finally:
+        gc.freeze()  # nor need they be at the exit
 
 
 def _show_version(asked: bool) -> None:

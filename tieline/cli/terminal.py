@@ -24,9 +24,9 @@ _COMPANIES = 10
 def day_progress() -> Iterator[Callable[[int, int], None]]:
     """A function of days done and days in all, which draws a bar if there is a terminal."""
     columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "days", TimeRemainingColumn())
-    with _progress(*columns) as bar:
+    with _progress(*columns, auto_refresh=False) as bar:  # a thread would keep workers from forking
         task = bar.add_task("", total=None)
-        yield lambda done, days: bar.update(task, completed=done, total=days)
+        yield lambda done, days: bar.update(task, completed=done, total=days, refresh=True)
 
 
 @contextmanager
@@ -94,9 +94,15 @@ def _show(
         console.print(f"Note: {note}")
 
 
-def _progress(*columns: str | ProgressColumn) -> Progress:
+def _progress(*columns: str | ProgressColumn, auto_refresh: bool = True) -> Progress:
     console = Console(stderr=True)
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    return Progress(
+        *columns,
+        console=console,
+        auto_refresh=auto_refresh,
+        transient=True,
+        disable=not console.is_terminal,
+    )
 
 
 def show_study(study: StudyResult) -> None:

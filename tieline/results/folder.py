@@ -103,8 +103,14 @@ class ResultWriter:
                 sink = self._staging.path / manifest.table_file(name)
             else:
                 sink = self._buffers[name] = pa.BufferOutputStream()
+            # Measured values seldom repeat, and trying a dictionary on them takes most of the time.
+            columns = self._schemas[name]
             self._writers[name] = pq.ParquetWriter(
-                sink, self._schemas[name], write_page_checksum=True
+                sink,
+                columns,
+                use_dictionary=[own.name for own in columns if not pa.types.is_floating(own.type)],
+                write_statistics=[own.name for own in columns if not pa.types.is_string(own.type)],
+                write_page_checksum=True,
             )
         return self._writers[name]
 

@@ -75,21 +75,22 @@ def auction_report(result: Result) -> str:
 
 def run_report(result: Result) -> str:
     """The report of a run, as HTML."""
-    prices = indicators.price_table(result)
+    places = indicators.priced_places(result)
+    banded = places > len(figures.COLOURS)
     receipts = indicators.receipts(result)
     return _render(
         "run.html",
         result,
         meanings=schema.FIGURES,
-        fallbacks=result["fallbacks"].drop_duplicates("kind"),
+        fallbacks=indicators.first_fallbacks(result),
         by_role=_net(receipts, "role", "kind"),
         by_zone=_net(receipts[receipts["zone"] != ""], "zone", "role").sort_index(),
-        places=prices.shape[1],
-        banded=prices.shape[1] > len(figures.COLOURS),
+        places=places,
+        banded=banded,
         cnecs=indicators.cnec_rents(result),
         borders=indicators.border_rents(result),
         overloads=indicators.overloaded_lines(result),
-        charts=_charts(result, prices),
+        charts=_charts(result, banded),
     )
 
 
@@ -116,12 +117,14 @@ def _net(receipts: pd.DataFrame, rows: str, columns: str) -> pd.DataFrame:
     return sums.reindex(index=receipts[rows].unique(), columns=receipts[columns].unique())
 
 
-def _charts(result: Result, prices: pd.DataFrame) -> dict[str, Any]:
+def _charts(result: Result, band: bool) -> dict[str, Any]:
     days = indicators.daily_totals(result, ["congestion_rent", "redispatch_cost"])
     charts = {"daily": figures.daily_money(days.rename(columns=verdict.LABELS))}
-    if not prices.empty:
-        curves, minutes = figures.price_curves(prices), result.summary["minutes"]
-        band = curves is not prices
+    curves, minutes = (
+        indicators.price_table(result, figures.price_curves),
+        result.summary["minutes"],
+    )
+    if not curves.empty:
         charts["prices"] = figures.prices_over_time(curves, minutes, band=band)
         charts["duration"] = figures.price_duration(curves, minutes, band=band)
     return charts

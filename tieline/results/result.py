@@ -1,17 +1,21 @@
 """A finished result: its summary, and tables that are read when first asked for."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tieline.errors import InputError, did_you_mean
 from tieline.results import manifest
 from tieline.results.staging import Staging
+
+BATCH_ROWS = 2**16
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,22 @@ class StoredFile:
     def at(cls, path: Path) -> Self:
         return cls(path, _stamp(path))
 
+    @contextmanager
+    def opened(self) -> Iterator[pa.NativeFile]:
+        self._require_unchanged()
+        with pa.OSFile(str(self.path)) as file:
+            yield file
+        self._require_unchanged()
+
     def read(self) -> bytes:
-        content = self.path.read_bytes() if self.path.is_file() else None
-        if content is None or _stamp(self.path) != self.stamp:
+        with self.opened() as file:
+            return file.read()
+
+    def _require_unchanged(self) -> None:
+        if self.stamp is None or _stamp(self.path) != self.stamp:
             raise InputError(
                 f"{self.path}: changed or removed since the result was opened. Load it again."
             )
-        return content
 
 
 class Result:
@@ -82,23 +95,30 @@ class Result:
 
     def arrow(self, name: str, categories: Sequence[str] = ()) -> pa.Table:
         """A table in Arrow form, with the text columns in `categories` dictionary-encoded."""
-        if name not in self.tables:
-            raise KeyError(self._no_table(name))
-        file = manifest.table_file(name)
-        content = pa.BufferReader(self._content(file))
-        place = (self.path or Path()) / file
-        try:
-            table = pq.ParquetFile(
-                content, read_dictionary=list(categories), page_checksum_verification=True
-            ).read()
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{place}: damaged, not a readable Parquet file ({error})") from None
-        if len(table) != (rows := self.summary["tables"][name]):
-            raise InputError(
-                f"{place}: has {len(table)} rows where {manifest.SUMMARY} records {rows}, so it "
-                "was edited or is from another run."
-            )
-        return table
+        with self._parquet(name, categories) as file:
+            return file.read()
+
+    def batches(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """A table in consecutive parts, of which one at a time is in memory.
+
+        Neighbouring rows of one `time` stay together, if that column is read. An empty table
+        gives one empty part.
+        """
+        with self._parquet(name) as file:
+            known = file.schema_arrow.names
+            if unknown := [column for column in columns or () if column not in known]:
+                hint = did_you_mean(unknown[0], known)
+                raise KeyError(f'The table "{name}" has no column "{unknown[0]}".{hint}')
+            held = file.schema_arrow.empty_table().select(columns or known)
+            for batch in file.iter_batches(BATCH_ROWS, columns=held.column_names):
+                cut = len(held)
+                if cut and "time" in held.column_names:
+                    first = pc.index(held["time"], batch["time"][0]).as_py()
+                    cut = cut if first < 0 else first
+                if cut:
+                    yield held[:cut].to_pandas()
+                held = pa.concat_tables([held[cut:], pa.table(batch)])
+            yield held.to_pandas()
 
     def save(self, out: str | Path, *, overwrite: bool = False) -> Path:
         """Write the result to the folder `out`, and return that."""
@@ -114,6 +134,35 @@ class Result:
         if self.path == staging.out:
             self._files = load(self.path)._files
         return out
+
+    @contextmanager
+    def _parquet(self, name: str, categories: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
+        if name not in self.tables:
+            raise KeyError(self._no_table(name))
+        stored = self._files[file_name := manifest.table_file(name)]
+        place, rows = (self.path or Path()) / file_name, self.summary["tables"][name]
+        with (
+            stored.opened()
+            if isinstance(stored, StoredFile)
+            else pa.BufferReader(stored) as content
+        ):
+            try:
+                file = pq.ParquetFile(
+                    content,
+                    read_dictionary=list(categories),
+                    pre_buffer=False,
+                    page_checksum_verification=True,
+                )
+                if (found := file.metadata.num_rows) != rows:
+                    raise InputError(
+                        f"{place}: has {found} rows where {manifest.SUMMARY} records {rows}, so "
+                        "it was edited or is from another run."
+                    )
+                yield file
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(
+                    f"{place}: damaged, not a readable Parquet file ({error})"
+                ) from None
 
     def _content(self, name: str) -> bytes:
         file = self._files[name]

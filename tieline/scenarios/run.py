@@ -6,7 +6,7 @@ from pathlib import Path
 from tieline.errors import InputError
 from tieline.results.folder import Result
 from tieline.scenarios.engine.dispatcher import Dispatcher, Progress, Run
-from tieline.scenarios.engine.workers import hired
+from tieline.scenarios.engine.workers import hired, mishaps
 from tieline.scenarios.inputs import prepare
 from tieline.scenarios.loading import Source, load_scenario
 
@@ -36,13 +36,16 @@ def run(
             f"The run uses one worker, as each day depends on those before through: "
             f"{'; '.join(own.memories)}."
         )
-    with hired(max(min(workers, own.at_once), 1), None) as hands:
-        for _, error in Dispatcher([own], hands, progress).finished():
-            if error:
-                raise error
-        for mishap in hands.mishaps():
-            log.warning(mishap)
-    return own.finish()
+    count = max(min(workers, own.at_once), 1)
+    with own.assembly() as assembly:
+        with hired(count, None, [own.inputs]) as hands:
+            dispatcher = Dispatcher([own], hands, progress)
+            for _, error in dispatcher.finished(lambda: assembly.advance(own.missing[0])):
+                if error:
+                    raise error
+            for mishap in mishaps(hands):
+                log.warning(mishap)
+        return assembly.finish()
 
 
 def require_workers(count: int) -> None:

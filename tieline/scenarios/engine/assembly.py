@@ -1,12 +1,15 @@
 """A run's result, put together from its stretches."""
 
 from collections import Counter
+from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.pieces import Pieces
@@ -20,30 +23,65 @@ from tieline.scenarios.replays import replay_summary
 from tieline.scenarios.values import rule_name
 
 
-def assemble(inputs: Inputs, pieces: Pieces, out: Path | None, overwrite: bool) -> Result:
-    """One stretch at a time is in memory."""
-    timezone, states, messages = inputs.case.times.tz, list[State](), []
-    with ResultWriter(out, overwrite=overwrite, timezone=timezone, scratch=pieces.folder) as writer:
-        for table in tabulation.case_tables(inputs.case):
-            writer.append(*table)
-        for number in range(len(stretches(inputs))):
-            piece = pieces.get(number)
-            states.append(State.read(piece.state).without_diaries())
-            messages.append(piece.table("messages"))
-            for name in piece.packed.keys() - {"messages"}:
-                writer.append_arrow(name, piece.table(name))
-        writer.append_arrow("messages", pa.concat_tables(messages).sort_by("time"))
+class Assembly:
+    """Takes the stretches in order, one in memory at a time. `out` changes only in `finish`."""
 
+    def __init__(self, inputs: Inputs, pieces: Pieces, out: Path | None, overwrite: bool) -> None:
+        self._inputs, self._pieces, self._out, self._overwrite = inputs, pieces, out, overwrite
+        self._states: list[State] = []
+        self._unsent: list[pa.Table] = []
+        self._closing = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._closing.close()
+
+    @cached_property
+    def _writer(self) -> ResultWriter:
+        """Opened late, to lie among the pieces: what a kill leaves there is cleared with them."""
+        case, scratch = self._inputs.case, self._pieces.folder
+        writer = self._closing.enter_context(
+            ResultWriter(
+                self._out, overwrite=self._overwrite, timezone=case.times.tz, scratch=scratch
+            )
+        )
+        for table in tabulation.case_tables(case):
+            writer.append(*table)
+        return writer
+
+    def advance(self, count: int) -> None:
+        """Take those of the first `count` stretches that it has not had yet."""
+        for number in range(len(self._states), count):
+            piece = self._pieces.get(number)
+            self._states.append(State.read(piece.state).without_diaries())
+            self._merge(piece.table("messages"))
+            for name in piece.packed.keys() - {"messages"}:
+                self._writer.append_arrow(name, piece.table(name))
+
+    def finish(self) -> Result:
+        inputs, states = self._inputs, self._states
+        self.advance(len(stretches(inputs)))
+        self._writer.append_arrow("messages", *self._unsent)
         honest = [own.honest_accounts for own in states if own.honest_accounts is not None]
         accounts = accounts_table([own.accounts for own in states], honest)
-        writer.append("accounts", accounts)
+        self._writer.append("accounts", accounts)
         summary = _figures(states) | _about(inputs)
         if honest:
             companies = pd.DataFrame(accounts).query("role == 'generator'")
             summary["gains"] = companies.groupby("agent")["gain"].sum().to_dict()
-        result = writer.finish(summary, {"scenario.toml": as_toml(inputs.scenario)}, run_report)
-    pieces.clear()
-    return result
+        files = {"scenario.toml": as_toml(inputs.scenario)}
+        result = self._writer.finish(summary, files, run_report)
+        self._pieces.clear()
+        return result
+
+    def _merge(self, messages: pa.Table) -> None:
+        """Stretches overlap on the clock, but none has a message before this one's first."""
+        merged = pa.concat_tables([*self._unsent, messages]).sort_by("time")
+        settled = pc.sum(pc.less(merged["time"], pc.min(messages["time"]))).as_py()
+        self._writer.append_arrow("messages", merged[:settled])
+        self._unsent = [merged[settled:]]
 
 
 def _figures(states: list[State]) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from pathlib import Path
 from tieline.agents.base import BASE_CASE, DAY_AHEAD, Shared
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.pieces import Pieces
-from tieline.scenarios.engine.assembly import assemble
+from tieline.scenarios.engine.assembly import Assembly
 from tieline.scenarios.engine.dependence import memories, stage_keys
+from tieline.scenarios.engine.jobs import Job, Workers
 from tieline.scenarios.engine.stretch import stretches
-from tieline.scenarios.engine.workers import Job, Workers
 from tieline.scenarios.inputs import Inputs
 
 Progress = Callable[[int, int], None]
@@ -38,8 +38,12 @@ class Run:
         """How many workers it can keep busy."""
         return min(len(self.missing), 1) if self.memories else len(self.missing)
 
+    def assembly(self) -> Assembly:
+        return Assembly(self.inputs, self.pieces, self.out, self.overwrite)
+
     def finish(self) -> Result:
-        return assemble(self.inputs, self.pieces, self.out, self.overwrite)
+        with self.assembly() as assembly:
+            return assembly.finish()
 
 
 class Dispatcher:
@@ -59,11 +63,17 @@ class Dispatcher:
         self._out: dict[Job, Run] = {}
         self._days = sum(run.days_done for run in runs), sum(sum(run.days) for run in runs)
 
-    def finished(self) -> Iterator[tuple[Run, Exception | None]]:
-        """Each run once it has all its stretches, or has failed."""
+    def finished(
+        self, meanwhile: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[Run, Exception | None]]:
+        """Each run once it has all its stretches, or has failed.
+
+        `meanwhile` is called before each wait for a stretch, when the workers have their jobs.
+        """
         yield from ((run, None) for run in self._runs if not run.missing)
         while self._waiting or self._out:
             self._hand_out()
+            meanwhile()
             days = self._days[0]
             job, done = self._workers.next(lambda: self._count(self._days[0] + 1))
             run = self._out.pop(job)

@@ -12,7 +12,7 @@ from tieline.results.result import Result, load
 from tieline.results.study import folder
 from tieline.results.study.folder import Entry, StudyResult
 from tieline.scenarios.engine.dispatcher import Dispatcher, Progress, Run
-from tieline.scenarios.engine.workers import hired
+from tieline.scenarios.engine.workers import hired, mishaps
 from tieline.scenarios.inputs import CaseReader, Inputs, prepare
 from tieline.scenarios.run import announce, log, require_workers
 from tieline.scenarios.study.plan import Plan, Source, plan_study
@@ -52,17 +52,18 @@ def study(
             announce(run, entry.name)
             runs[run] = entry
     busy = sum(run.at_once for run in runs)
-    with hired(max(min(count, busy), 1), scheduler if busy else None) as hands:
+    inputs = [run.inputs for run in runs]
+    with hired(max(min(count, busy), 1), scheduler if busy else None, inputs) as hands:
         for run, error in Dispatcher(list(runs), hands, progress).finished():
             if error is None:
                 results[runs[run].name] = run.finish()
             else:
                 errors[runs[run].name] = _explained(error)
-        mishaps = hands.mishaps()
+        losses = mishaps(hands)
 
     entries = [replace(entry, error=errors.get(entry.name)) for entry, _ in plan.designs]
     warnings = [f'The design "{own.name}" failed: {own.error}' for own in entries if own.error]
-    summary = plan.summary | {"notes": _strays(place, entries), "warnings": warnings + mishaps}
+    summary = plan.summary | {"notes": _strays(place, entries), "warnings": warnings + losses}
     in_order = {own.name: results[own.name] for own in entries if own.name in results}
     done = StudyResult(summary, entries, in_order, place and place.resolve())
     if place:
