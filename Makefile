@@ -17,7 +17,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.bench
-	$(BIN)/python benchmarks/year.py
+	$(BIN)/python benchmarks/reach.py
 	$(BIN)/python benchmarks/capacity.py
 	$(BIN)/python benchmarks/actions.py
 	$(BIN)/python benchmarks/auction.py
