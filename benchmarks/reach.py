@@ -148,8 +148,14 @@ def pegase() -> Part:
     import continental  # last, as a child's peak memory counts from what this process holds
 
     rows, grids = continental.rows()
-    for work, target, measured, *met in rows:
-        yield work, target, measured, met[0] if met else None
+    for work, target, measured in rows:
+        if target == "faster":
+            met = all(
+                (g["later_day_seconds"] or 0) < g["first_day_seconds"] for g in grids.values()
+            )
+        else:
+            met = _meets(target, measured)
+        yield work, target, measured, met
     lines = ["| Grid | Core-hours | GiB for each worker | GiB on disk |", "|---" * 4 + "|"]
     stretches = -(-DAYS // _stretch_days())
     for name, own in grids.items():
@@ -165,6 +171,22 @@ def pegase() -> Part:
         f"{stretches} stretches starts with a first day, and where no later day was timed, all "
         "count as first days. Memory is the peak of the days measured; a whole stretch may need "
         "more.\n\n" + "\n".join(lines)
+    )
+
+
+def _meets(target: str, measured: str) -> bool:
+    """Seconds and MiB are limits. Other figures must agree to a millionth, or within 0.05."""
+
+    def by_unit(text: str) -> dict[str, float]:
+        found = re.findall(r"(\d[\d,]*\d(?:\.\d+)?|\d(?:\.\d+)?)(?: (s|MiB|MWh|MW)\b)?", text)
+        return {unit: float(number.replace(",", "")) for number, unit in found}
+
+    ours = by_unit(measured)
+    return all(
+        ours[unit] <= goal
+        if unit in ("s", "MiB")
+        else abs(ours[unit] - goal) <= max(1e-6 * goal, 0.05)
+        for unit, goal in by_unit(target).items()
     )
 
 

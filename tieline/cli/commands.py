@@ -109,6 +109,8 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a scenario and write its result folder. If stopped, the same command goes on."""
+    import mesa  # noqa: F401 (first: it inspects the stack and all modules, which soon are many)
+
     from tieline.cli.terminal import day_progress, show_summary
     from tieline.results.manifest import REPORT
     from tieline.scenarios.loading import load_scenario

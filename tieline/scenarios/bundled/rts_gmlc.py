@@ -116,8 +116,7 @@ def _hourly(name: str) -> dict[str, Floats]:
         names = [cell.strip('"') for cell in file.readline().decode().strip().split(",")][4:]
     types = dict.fromkeys(names, pa.float64())
     options = csv.ConvertOptions(column_types=types, include_columns=names)
-    # On one thread: each of Arrow's threads would keep the memory that it has used.
-    table = csv.read_csv(path, csv.ReadOptions(use_threads=False), convert_options=options)
+    table = csv.read_csv(path, convert_options=options)
     return {name: table[name].to_numpy().reshape(_HOURS, -1).mean(axis=1) for name in names}
 
 
