@@ -8,11 +8,12 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from tieline.arrays import MW, Floats, Index, Mask, at_nodes, sum_by
 from tieline.errors import InputError
 from tieline.grid.case import Lines, Links
+from tieline.solver.substitution import Substitution
 
 BASE_MVA = 100.0
 
@@ -64,6 +65,24 @@ class Network:
     def link_injection(self) -> sparse.csr_array:
         return at_nodes(self.links.to_bus, self.buses) - at_nodes(self.links.from_bus, self.buses)
 
+    @property
+    def laplacian(self) -> sparse.csr_array:
+        """(nodes, angles): the injections. An angle is in radians times `BASE_MVA`."""
+        start, end = (at_nodes(bus, self.nodes) for bus in (self.lines.from_bus, self.lines.to_bus))
+        return (start - end) @ self._flow_per_angle / BASE_MVA
+
+    def angles(self, injection: sparse.sparray) -> Floats:
+        """(angles, cases), for injections (buses, cases) that each island's first bus takes."""
+        power = sparse.eye_array(self.nodes, self.buses, format="csr")[self._solved] @ injection
+        right = power.toarray(order="C") * BASE_MVA
+        return right if self._factorised is None else self._factorised.solve(right)
+
+    def on_angles(self, lines: Index, weights: Floats) -> sparse.csr_array:
+        """(rows, angles): weighted sums of the flows on `lines`, which are (rows, terms)."""
+        cells = np.arange(lines.size) // lines.shape[1], lines.ravel()
+        sums = sparse.csr_array((weights.ravel() / BASE_MVA, cells), (len(lines), len(self.lines)))
+        return sums @ self._flow_per_angle
+
     def flows(self, injection: MW) -> MW:
         """Line flows (..., lines) for net injections (..., buses), phase shifts included."""
         return self.response(injection) + self.shift_flow
@@ -84,20 +103,26 @@ class Network:
         """Flow on each of `lines` per MW injected at each bus: (lines, buses)."""
         if self._small_ptdf is not None:
             return self._small_ptdf[lines]
-        rows = np.zeros((len(lines), self.nodes))
+        return self.on_injections(lines[:, None], np.ones((len(lines), 1)))
+
+    def on_injections(self, lines: Index, weights: Floats) -> Floats:
+        """(rows, buses): weighted sums of the PTDFs of `lines`, which are (rows, terms)."""
+        if self._small_ptdf is not None:
+            return np.einsum("rt,rtb->rb", weights, self._small_ptdf[lines])
+        rows = np.zeros((self.nodes, len(lines)))
         if self._factorised is not None and len(lines):
-            pushed = self._flow_per_angle[lines].toarray().T
-            rows[:, self._solved] = self._factorised.solve(pushed).T
-        return self._balanced(rows[:, : self.buses])
+            pushed = (self.on_angles(lines, weights) * BASE_MVA).T.toarray(order="C")
+            rows[self._solved] = self._factorised.solve(pushed)
+        rows = rows[: self.buses]
+        mean = at_nodes(self.island, self.islands) @ rows / self._island_size[:, None]
+        rows -= mean if self.islands == 1 else mean[self.island]
+        return rows.T
 
     def transfer(self, lines: Index) -> Floats:
         """Flow on every line per MW sent between the ends of each of `lines`: (all, lines)."""
         if self._factorised is None:
             return np.zeros((len(self.lines), len(lines)))
-        power, each = (
-            np.zeros((len(self._solved) + 1, len(lines)), order="F"),
-            np.arange(len(lines)),
-        )
+        power, each = np.zeros((len(self._solved) + 1, len(lines))), np.arange(len(lines))
         power[self._ends[0, lines], each], power[self._ends[1, lines], each] = 1.0, -1.0
         return self._flow_per_angle @ self._factorised.solve(power[:-1])
 
@@ -142,14 +167,14 @@ class Network:
         mean = sum_by(values, self.island, self.islands) / self._island_size
         return values - mean[..., self.island]
 
-    def _factorise(self, susceptances: sparse.sparray) -> SuperLU | None:
+    def _factorise(self, susceptances: sparse.sparray) -> Substitution | None:
         if len(self._solved) == 0:
             return None
         try:
             factorised = splu(sparse.csc_array(susceptances), permc_spec="MMD_AT_PLUS_A")
             weakest = BASE_MVA / np.abs(self.lines.reactance[self.in_service]).max()
             if np.abs(factorised.U.diagonal()).min() > 1e-9 * weakest:
-                return factorised
+                return Substitution(factorised)
         except RuntimeError:
             pass
         negative = ", ".join(f'"{name}"' for name in self.lines.id[self.lines.reactance < 0][:10])

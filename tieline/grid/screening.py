@@ -4,10 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from tieline.arrays import MW, Floats, Index
+from tieline.arrays import MW, Floats, Index, Mask
 
 _DENSE_UP_TO = 200_000  # pairs of a line and a state
+_IN_CACHE = 50_000  # numbers
 _FAINT = 0.04  # of a line's limit: an outage that moves less to it is covered by a bound
+
+
+def runs(chosen: Mask, most: int) -> list[slice]:
+    """The chosen places, as slices of at most that length."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [
+        slice(at, min(at + most, end)) for start, end in edges for at in range(start, end, most)
+    ]
 
 
 class Screen:
@@ -34,6 +43,13 @@ class Screen:
         flows += intact[..., line, None]
         return flows
 
+    def reach(self, size: MW, lines: slice) -> MW:
+        """(lines, states): the most that a state adds, if no line carries more than its `size`."""
+        moved = np.abs(self._lodf[lines])
+        moved *= size[self._lost_line]
+        moved[:, self._several] += moved[:, self._terms[self._several, 1:]].sum(axis=-1)
+        return moved[:, : len(self._terms)]
+
     def exceeding(self, intact: MW, before: MW, after: MW) -> tuple[Index, Index, MW]:
         """In the order of lines and states. State 0 is the intact grid."""
         if self.is_small or len(self._several):
@@ -51,6 +67,19 @@ class Screen:
         order = np.argsort(line, kind="stable")
         return line[order], state[order], np.append(flow[over], its_flow)[order]
 
+    def suspects(self, intact: MW, before: MW, after: MW) -> tuple[Index, Index, MW]:
+        """Some of `exceeding`: in the intact grid, and after a strong outage of one line."""
+        line, state, factor, _ = self._strong
+        flow = intact[line] + factor * intact[self._lost_line][state]
+        over = np.flatnonzero(np.abs(flow) > after[line])
+        over = over[(state[over] < len(self._terms)) & ~np.isin(state[over], self._several)]
+        plain = np.flatnonzero(np.abs(intact) > before)
+        return (
+            np.append(plain, line[over]),
+            np.append(0 * plain, state[over]),
+            np.append(intact[plain], flow[over]),
+        )
+
     def _among(
         self, rows: Index | slice, intact: MW, before: MW, after: MW
     ) -> tuple[Index, Index, MW]:
@@ -65,11 +94,13 @@ class Screen:
     def _strong(self) -> tuple[Index, Index, Floats, MW]:
         """The strong factors, and per line the most that a faint one moves of a loaded line."""
         parts, faint = [], np.zeros(len(self._lodf))
-        for rows in np.array_split(np.arange(len(faint)), 1 + self._lodf.size // 10**6):
-            moved = np.abs(self._lodf[rows]) * self._scale[self._lost_line]
-            strong = moved > _FAINT * self._scale[rows, None]
-            faint[rows] = np.max(moved, axis=1, where=~strong, initial=0.0)
-            line, state = np.nonzero(strong)
-            parts.append((rows[line], state))
+        scale = self._scale[self._lost_line]
+        for rows in runs(faint == 0, 1 + _IN_CACHE // len(scale)):
+            moved = np.abs(self._lodf[rows])
+            moved *= scale
+            strong = np.flatnonzero(moved > _FAINT * self._scale[rows, None])
+            moved.ravel()[strong] = 0.0
+            faint[rows] = moved.max(axis=1)
+            parts.append(np.divmod(strong + rows.start * len(scale), len(scale)))
         line, state = np.hstack(parts)
         return line, state, self._lodf[line, state], faint

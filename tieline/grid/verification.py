@@ -14,13 +14,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from tieline.arrays import MW, Floats, Index, Mask, sum_by
+from tieline.arrays import MW, Floats, Index, Mask, at_nodes, sum_by
 from tieline.grid.case import Lines
 from tieline.grid.conditions import Conditions
 from tieline.grid.security import Security
 from tieline.grid.terminals import TERMINAL
+from tieline.solver.substitution import Substitution
 
 _AFRESH_UP_TO = 300  # buses; on a larger grid the angles are corrected for the loss of one line
+_NOISE_MW = 1e-9  # a later state counts as worse only beyond this
 _KEPT_UP_TO = 5_000_000  # numbers in all the solved matrices of a grid
 
 
@@ -61,9 +63,9 @@ def check_flows(conditions: Sequence[Conditions], injection: MW) -> Loading:
             worst = (np.abs(grid.flow) - np.array([own.limit_mw for own in lines]).T).clip(0)
         limit = np.array([own.emergency_limit_mw for own in lines]).T.copy()
         counted = np.flatnonzero(first.active[1:])
-        for number, rows, flow in grid.after_each(first.contingencies.lines[counted], limit):
+        for number, rows, flow in grid.after_each(first.contingencies.lines[counted], limit, worst):
             overload = np.abs(flow, out=flow) - limit[rows]
-            line, at = np.divmod(np.flatnonzero(overload > worst[rows] + 1e-9), len(periods))
+            line, at = np.divmod(np.flatnonzero(overload > worst[rows] + _NOISE_MW), len(periods))
             cells = rows[line], at
             worst[cells], state[cells] = overload[line, at], 1 + counted[number]
         line, at = np.nonzero(worst > found.overload[periods].T)
@@ -103,31 +105,32 @@ class _Grid:
         ).T.copy()
         self.flow = self._solve(self._susceptance, self._power, island)
 
-    def after_each(self, contingencies: Index, limit: MW) -> Iterator[tuple[int, Index, MW]]:
-        """Each contingency's number, and the flows of at least the lines that it may overload."""
+    def after_each(
+        self, contingencies: Index, limit: MW, worst: MW
+    ) -> Iterator[tuple[int, Index, MW]]:
+        """Each contingency's number, and the flows of at least the lines that it may overload by
+        more than `worst`, which the caller raises as it goes."""
         afresh = (contingencies[:, 1:] >= 0).any(axis=1) | (self._nodes <= _AFRESH_UP_TO)
         if len(corrected := np.flatnonzero(~afresh)):
-            factorised = splu(
-                self._matrix(self._susceptance, self._island).tocsc(), permc_spec="MMD_AT_PLUS_A"
-            )
-            room, largest = (limit - np.abs(self.flow)).min(axis=1), np.abs(self.flow).max(axis=1)
+            matrix = self._matrix(self._susceptance, self._island).tocsc()
+            factorised = Substitution(splu(matrix, permc_spec="MMD_AT_PLUS_A"))
+            ends = at_nodes(self._from, self._nodes) - at_nodes(self._to, self._nodes)
+            across = sparse.csr_array(ends.T * self._susceptance[:, None])
+            spare, largest = limit - np.abs(self.flow), np.abs(self.flow).max(axis=1)
             for block in np.array_split(corrected, 1 + len(corrected) // 128):
                 lost, each = contingencies[block, 0], np.arange(len(block))
-                transfer = np.zeros((self._nodes, len(block)), order="F")
-                transfer[self._from[lost], each], transfer[self._to[lost], each] = 1.0, -1.0
-                angles = factorised.solve(transfer).T
-                moved = (angles[:, self._from] - angles[:, self._to]) * self._susceptance
-                for number, line, share in zip(block.tolist(), lost, moved, strict=True):
-                    if abs(rest := 1 - share[line]) < 1e-7:
-                        afresh[number] = True
-                        continue
-                    rows = np.flatnonzero(np.abs(share) * (largest[line] / abs(rest)) > room)
-                    rows = rows[rows != line]
-                    yield (
-                        number,
-                        rows,
-                        self.flow[rows] + np.outer(share[rows] / rest, self.flow[line]),
-                    )
+                moved = across @ factorised.solve(ends[:, lost].toarray())
+                rest, moved[lost, each] = 1 - moved[lost, each], 0.0
+                afresh[block] = splits = np.abs(rest) < 1e-7
+                reach = np.abs(moved)
+                reach *= largest[lost] / np.abs(rest).clip(1e-7)
+                room = (spare + worst).min(axis=1) + _NOISE_MW / 2
+                passes = (reach > room[:, None]).T.copy()
+                passes[each, lost] = False
+                for at in np.flatnonzero(~splits).tolist():
+                    if len(rows := np.flatnonzero(passes[at])):
+                        flow = np.outer(moved[rows, at] / rest[at], self.flow[lost[at]])
+                        yield block[at], rows, self.flow[rows] + flow
         least = limit.min(axis=1)
         for number in np.flatnonzero(afresh).tolist():
             flow = self._after(contingencies[number])

@@ -43,16 +43,26 @@ def solve(model: highspy.Highs, confirm: bool = True) -> bool:
     A search, in which many programmes have none, may leave that finding unconfirmed.
     """
     model.run()
-    if model.getModelStatus() in _SOLVED:
+    if _is_solved(model):
         return True
     if not confirm and model.getModelStatus() == Status.kInfeasible:
         return False
     model.clearSolver()
     model.run()
-    status = model.getModelStatus()
-    if status not in _SOLVED + _NO_SOLUTION:
+    solved, status = _is_solved(model), model.getModelStatus()
+    if not solved and status not in _NO_SOLUTION:
         raise SolverError(f"HiGHS ended with: {model.modelStatusToString(status)}")
-    return status in _SOLVED
+    return solved
+
+
+def _is_solved(model: highspy.Highs) -> bool:
+    """A basis that is primal and dual feasible is optimal. HiGHS doubts that where huge terms
+    cancel to a cost near zero, as rounding then sets the two objectives apart."""
+    if (status := model.getModelStatus()) != Status.kUnknown:
+        return status in _SOLVED
+    info, feasible = model.getInfo(), highspy.SolutionStatus.kSolutionStatusFeasible
+    both = info.primal_solution_status == info.dual_solution_status == feasible
+    return bool(both and info.basis_validity and not info.num_complementarity_violations)
 
 
 def solve_integer(model: highspy.Highs, whole: Index) -> tuple[Floats | None, float]:
