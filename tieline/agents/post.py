@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import simpy
 
@@ -9,8 +10,7 @@ from tieline.agents.timeline import Day
 from tieline.market.settlement import Account
 
 
-@dataclass(frozen=True, order=True)
-class Address:
+class Address(NamedTuple):
     """All that one agent knows of another."""
 
     name: str

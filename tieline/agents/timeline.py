@@ -44,11 +44,11 @@ class Day:
     times: pd.DatetimeIndex
     minutes: int  # the length of a period
 
-    @property
+    @cached_property
     def periods(self) -> int:
         return len(self.times)
 
-    @property
+    @cached_property
     def window(self) -> slice:
         return slice(self.first_period, self.first_period + self.periods)
 
@@ -60,12 +60,15 @@ class Day:
     @cached_property
     def time_of_day(self) -> Floats:
         """Each period's start, in hours on the local clock."""
-        local = self.times.tz_localize(None).to_numpy()
-        return (local - local.astype("datetime64[D]")) / np.timedelta64(1, "h")
+        return (self._local - self._local.astype("datetime64[D]")) / np.timedelta64(1, "h")
 
     @cached_property
     def date(self) -> datetime.date:
-        return self.times[0].date()
+        return self._local[0].astype("datetime64[D]").item()
+
+    @property
+    def _local(self) -> np.ndarray:
+        return (self.times.tz_localize(None) if self.times.tz else self.times).values
 
     def clock(self, moment: int) -> int:
         return self.number * MINUTES_PER_DAY + moment

@@ -96,6 +96,7 @@ class Tso(Actor):
         super().__init__(world, tso_address(assets.area.tso))
         self.assets, self.area, self.rules = assets, assets.area, rules
         self.companies, self.suppliers = companies, suppliers
+        self.usual_elements = Elements.of(self.area, rules.margins)
 
     def work(self, day: Day) -> Process:
         outlook = yield from self.look_ahead(day)
@@ -107,7 +108,7 @@ class Tso(Actor):
         units = yield from self.collect(UnitForecast, day, self.companies)
         loads = yield from self.collect(DemandForecast, day, self.suppliers)
         demand = _gather(day, self.area.bus, loads, "demand")
-        fleet = Fleet.join([Fleet.empty(day.periods), *(forecast.fleet for forecast in units)])
+        fleet = Fleet.join([forecast.fleet for forecast in units] or [Fleet.empty(day.periods)])
         area, calendar = self.area, self.assets.calendar
         ratings = calendar.ratings(day.window, area.lines, area.links) if calendar else None
         outlook = Outlook(area, fleet, demand, ratings)
@@ -162,7 +163,7 @@ class Tso(Actor):
         return best_forecast(outlook, system, aligned.net_position, aligned.link_flow), fallbacks
 
     def elements(self, overloaded: Index) -> Elements:
-        elements = Elements.of(self.area, self.rules.margins)
+        elements = self.usual_elements
         if len(overloaded):
             cut = self.rules.overload_cut * np.isin(elements.line, overloaded)
             return replace(elements, fav=elements.fav + cut)

@@ -25,11 +25,10 @@ class DemandBids:
         demand = day.available
         loads, infeeds = (np.flatnonzero(has.any(axis=0)) for has in (demand > 0, demand < 0))
         load, worth = demand[:, loads].clip(0), np.full(len(loads), day.terms.lost_load_cost)
-        floor = day.terms.at_any_price(np.zeros(len(infeeds)))
-        parts = [
-            day.buy(worth, load * (1 - self.responsive_share), loads),
-            day.sell(floor, (-demand[:, infeeds]).clip(0), infeeds),
-        ]
+        parts = [day.buy(worth, load * (1 - self.responsive_share), loads)]
+        if len(infeeds):
+            floor = day.terms.at_any_price(np.zeros(len(infeeds)))
+            parts.append(day.sell(floor, (-demand[:, infeeds]).clip(0), infeeds))
         if self.responsive_share:
             for price in np.interp(np.arange(_STEPS) + 0.5, [0, _STEPS], self.prices):
                 parts.append(
@@ -42,6 +41,8 @@ def declined(offer: Offer, acceptance: Acceptance, day: Prospect) -> tuple[MW, F
     """The demand (periods, buses) that found the price too high, and its worth."""
     steps, (periods, buses) = offer.orders.steps, day.available.shape
     by_choice = (steps.side == BUY) & (steps.price < day.terms.lost_load_cost)
+    if not by_choice.any():
+        return np.zeros((periods, buses)), np.zeros((periods, buses))
     left = (steps.quantity - acceptance.steps) * by_choice
     price = (
         steps.price - np.abs(steps.rise) * (1 + acceptance.steps / steps.quantity.clip(1e-12)) / 2

@@ -27,5 +27,8 @@ def forecast_prices(hour: Floats, past: Sequence[tuple[Floats, Prices]], level: 
     if not past:
         return np.outer(1 - np.sin(hour * np.pi / 12) / 4, level)
     nearest = [prices[np.abs(hour[:, None] - then).argmin(axis=1)] for then, prices in past]
+    if len(nearest) == 3:  # the usual number, and sorting takes several times as long
+        a, b, c = nearest
+        return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     ordered = np.sort(nearest, axis=0)
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from tieline.arrays import MW, Index, Prices, Text
+from tieline.arrays import MW, Index, Prices, Text, tiled
 from tieline.errors import InputError
 from tieline.grid.case import Generators
 from tieline.grid.state import UnitState
@@ -88,11 +88,11 @@ class Prospect:
         self, side: float, price: Prices, quantity: MW, items: Index | None, rise: Prices | float
     ) -> Offer:
         items = np.arange(len(self.id)) if items is None else items
-        quantity = np.broadcast_to(quantity, (len(self.available), len(items))).astype(float)
+        quantity = np.full((len(self.available), len(items)), quantity, dtype=float)
         steps = Steps.daily(self.id[items], self.zone[items], side, price, quantity)
-        if np.any(rise):
+        if np.count_nonzero(rise):
             steps = replace(steps, rise=np.broadcast_to(rise, quantity.shape).ravel())
-        return Offer(Orders(steps), np.tile(items, len(quantity)))
+        return Offer(Orders(steps), tiled(np.asarray(items), len(quantity)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +124,8 @@ def checked(offer: Offer, day: Prospect, strategy: object) -> Offer:
     rules = day.terms.rules
     floor = -np.inf if rules.nodal else rules.min_price
     for table in (offer.orders.steps, offer.orders.blocks):
+        if not len(table):
+            continue
         quantity = table.quantity if table.quantity.ndim == 1 else table.quantity.min(axis=1)
         for wrong, values, expected in (
             (

@@ -54,6 +54,8 @@ class CostSteps:
             overhead = share(hourly, units.capacity_mw) * (forced == 0)
         bands, price, quantity, rise = bands_between(day, forced, available)
         free = day.sell(price + overhead[:, bands.generator], quantity, bands.generator, rise)
+        if not (forced.any() or units.must_run_mw.any()):
+            return free
         return Offer.join([free, at_any_price(day, forced)])
 
 

@@ -72,6 +72,8 @@ class Fleet:
     state: UnitState | None = None  # at the start of the day, once that is known
 
     def take(self, rows: Index) -> "Fleet":
+        if len(rows) == len(self.generator) and (rows[1:] > rows[:-1]).all():
+            return self
         table = self.generators.take(rows)
         state = None if self.state is None else self.state.take(rows)
         return Fleet(
@@ -252,7 +254,7 @@ class CommonGridModel:
 
     @cached_property
     def ac_injection(self) -> MW:
-        return self.injection + self.link_flow @ self.grid.network.link_injection.T
+        return self.injection + (self.grid.network.link_injection @ self.link_flow.T).T
 
     @cached_property
     def flows(self) -> MW:
@@ -270,7 +272,7 @@ def merge_dispatches(models: Sequence[IndividualGridModel]) -> Dispatch:
 
 def side_by_side(numbers: Sequence[Index], values: Sequence[MW]) -> MW:
     """Arrays (periods, some items) as one array whose columns are in the order of `numbers`."""
-    return np.hstack(values)[:, np.unique(np.concatenate(numbers), return_index=True)[1]]
+    return np.concatenate(values, axis=1)[:, group_rows(np.concatenate(numbers))[0]]
 
 
 def _merged(numbers: Sequence[Index], tables: Sequence[Table]) -> Table:

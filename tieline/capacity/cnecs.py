@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,6 +55,11 @@ class Elements(Columns):
     @classmethod
     def merge(cls, parts: Sequence["Elements"]) -> "Elements":
         """Where the two TSOs of a line differ, both entries hold."""
+        return cls._merge(*parts)
+
+    @classmethod
+    @lru_cache(1)  # TSOs mostly send the very same tables every day
+    def _merge(cls, *parts: "Elements") -> "Elements":
         listed = cls.join(parts)
         choices = (getattr(listed, choice.name) for choice in fields(MarginRules))
         first, group = group_rows(listed.line, *choices)

@@ -57,7 +57,7 @@ def decompose(
     for stand_in in (np.abs(dispatch.served), 1.0):  # for a zone in which nothing runs
         weight = np.where((weight @ zones.T @ zones) > 1e-9, weight, stand_in)
     traded = share(weight, weight @ zones.T @ zones) * (injection @ zones.T @ zones)
-    links = dispatch.link_flow @ network.link_injection.T
+    links = (network.link_injection @ dispatch.link_flow.T).T
     start, end = (
         bus_zone[network.lines.from_bus % len(bus_zone)],
         bus_zone[network.lines.to_bus % len(bus_zone)],
@@ -68,12 +68,12 @@ def decompose(
 
     def rows(security: Security, periods: Index) -> FlowParts:
         if every_line:
-            keys = [security.key(np.arange(len(home)), 0 * home, home < -1)] * len(periods)
+            at, line = np.divmod(np.arange(len(periods) * len(home)), len(home))
+            state = 0 * line
         else:
-            near = map(security.near, (injection + links)[periods])
-            keys = [own[excess > _OVERLOADED_MW] for own, excess in near]
-        at = np.repeat(np.arange(len(periods)), [len(own) for own in keys])
-        line, state, _ = security.parts(np.concatenate(keys))
+            at, keys, excess = security.near_in((injection + links)[periods])
+            at = at[excess > _OVERLOADED_MW]
+            line, state, _ = security.parts(keys[excess > _OVERLOADED_MW])
         flows = security.network.response(sources[periods].reshape(-1, len(bus_zone)))
         flows = flows.reshape(len(periods), sources.shape[1], len(home))
         parts = security.after_outage_in(flows, at, line, state)
@@ -87,6 +87,7 @@ def decompose(
             periods_of.setdefault(security, []).append(period)
     found = [rows(security, np.array(periods)) for security, periods in periods_of.items()]
     parts = FlowParts.join(found)
-    worst_first = np.lexsort([parts.limit - np.abs(parts.flow), parts.line, parts.period])
+    room = (parts.limit - np.abs(parts.flow)).round(7)  # of equal states, the first is named
+    worst_first = np.lexsort([room, parts.line, parts.period])
     cell = (parts.period * len(home) + parts.line)[worst_first]
     return parts.take(worst_first[np.diff(cell, prepend=-1) > 0])

@@ -1,6 +1,7 @@
 """The flow-based domain of one day, from the common grid model and the shift keys."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class DomainCalculator:
             self._known.clear()
         self._last = recipe
         conditions = self.grids.day(periods, recipe.ratings, recipe.settings)
-        injection = recipe.injection + recipe.link_flow @ self.grid.network.link_injection.T
+        injection = recipe.injection + (self.grid.network.link_injection @ recipe.link_flow.T).T
         whole = hubs.net_positions(recipe.injection, recipe.link_flow)
         positions = hubs.positions(whole, flows_under(conditions, injection))
         nominated = np.zeros(whole.shape)
@@ -99,20 +100,21 @@ class DomainCalculator:
             nominated[:, : recipe.nominated.shape[1]] = recipe.nominated
 
         calculated: list[Rows | StackedRows] = []
-        for period, own in enumerate(conditions):
-            cuts = (
-                recipe.cuts.take(recipe.cuts.period == period) if len(recipe.cuts) else recipe.cuts
-            )
+        cuts = [recipe.cuts] * periods
+        if len(recipe.cuts):
+            cuts = [recipe.cuts.take(recipe.cuts.period == period) for period in range(periods)]
+        for at in _spans_alike(conditions, recipe.keys):
             parts = []
-            for security in own.parts:
-                every_ptdf, factors = self._factors(security, recipe, recipe.keys[period])
-                fref = security.network.flows(injection[period])
-                inner, ltn = positions[period] @ factors.ptdf, nominated[period] @ factors.ptdf
-                fuaf = whole[period] @ every_ptdf - inner if hubs.outer.any() else 0 * inner
-                parts.append(
-                    Rows(security, factors, np.array([fref, fref - inner, fuaf, ltn]), cuts)
-                )
-            calculated.append(parts[0] if len(parts) == 1 else StackedRows(parts))
+            for security in conditions[at.start].parts:
+                every_ptdf, factors = self._factors(security, recipe, recipe.keys[at.start])
+                fref = security.network.flows(injection[at])
+                inner, ltn = positions[at] @ factors.ptdf, nominated[at] @ factors.ptdf
+                fuaf = whole[at] @ every_ptdf - inner if hubs.outer.any() else 0 * inner
+                flows = zip(np.stack([fref, fref - inner, fuaf, ltn], 1), cuts[at], strict=True)
+                parts.append([Rows(security, factors, *own) for own in flows])
+            calculated += (
+                parts[0] if len(parts) == 1 else map(StackedRows, zip(*parts, strict=True))
+            )
         used, fallbacks = self._stand_ins(recipe, calculated)
         for period, rows in enumerate(used):
             if len(self._balances.islands) and not isinstance(rows, ClosedRows):
@@ -160,3 +162,13 @@ class DomainCalculator:
                 Fallback(t, kind, f"the calculation failed; used {how}") for t in range(first, end)
             ]
         return periods, fallbacks
+
+
+def _spans_alike(conditions: list[Conditions], keys: Floats) -> list[slice]:
+    """Of periods with one grid and one set of keys."""
+    other_keys = (keys[1:] != keys[:-1]).any(axis=1).tolist()
+    pairs = zip(other_keys, pairwise(conditions), strict=True)
+    starts = [
+        t for t, (differs, (one, other)) in enumerate(pairs, 1) if differs or one is not other
+    ]
+    return [slice(*ends) for ends in pairwise([0, *starts, len(conditions)])]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.arrays import Floats, Index, group_rows, share, sum_by
+from tieline.arrays import Floats, Index, group_rows, share, sum_by, tiled
 from tieline.capacity.areas import CommonGridModel
 from tieline.capacity.methods import Capacity
 from tieline.market.book import Outcome
@@ -18,7 +18,7 @@ class Income:
     money: Floats
 
     def of_parties(self, parties: int) -> Floats:
-        return sum_by(np.tile(self.money, 2) / 2, self.sides.ravel(), parties)
+        return sum_by(tiled(self.money, 2) / 2, self.sides.ravel(), parties)
 
 
 def congestion_income(

@@ -1,5 +1,6 @@
 """One period of a flow-based domain. It holds flows per line, and works rows out when asked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from tieline.capacity.margins import Margins, minimum_ram_adjustment
 from tieline.capacity.selection import NO_ENTRY, Selection
 from tieline.grid.security import Security, direction_name
 from tieline.market.network import DomainRows
-from tieline.solver.limits import TIGHT_MW, Stacked
+from tieline.solver.limits import TIGHT_MW, OneByOne, Stacked, Together
 
 _FEW_FACTORS = 10_000
 
@@ -73,11 +74,11 @@ class Rows:
         return (sign * self.security.after_outage(self.shape.ptdf, line, state)).T
 
     def margins(self, keys: Index) -> Margins:
-        return self._terms(keys)[0]
+        return self.terms(keys)[0]
 
     def bounds(self, keys: Index) -> MW:
         """Infinite for a row that is no CNEC in this period."""
-        terms, counts = self._terms(keys)
+        terms, counts = self.terms(keys)
         return np.where(counts, terms.ram, np.inf)
 
     def near(self, positions: MW) -> tuple[Index, MW]:
@@ -85,19 +86,14 @@ class Rows:
         keys = self.above(traded + self.flows[1] + self.flows[3], 0.0)
         if not len(keys):
             return keys, np.zeros(0)
-        (terms, counts), (_, line, state, sign) = self._terms(keys), self.parts(keys)
+        (terms, counts), (_, line, state, sign) = self.terms(keys), self.parts(keys)
         excess = sign * self.security.after_outage(traded, line, state) - terms.ram
         near = counts & (excess > -TIGHT_MW)
         return keys[near], excess[near]
 
     def above(self, intact: MW, less: Floats | float) -> Index:
         """The rows that are cut, and those whose flow may pass Fmax - FRM - FAV - `less` * Fmax."""
-        security, selection, (share, mw) = self.security, self.shape.selection, self.shape.free
-        lines = security.network.lines
-        before, after = (
-            np.multiply(share - less, limit, where=limit < np.inf, out=limit.copy()) - mw - TIGHT_MW
-            for limit in (lines.limit_mw, lines.emergency_limit_mw)
-        )
+        security, selection, (before, after) = self.security, self.shape.selection, self.free(less)
         line, state, flow = security.exceeding(intact, before, after)
         keys = 2 * security.key(line, state, flow < 0)
         if min(before.min(initial=0), after.min(initial=0)) < 0:
@@ -105,6 +101,20 @@ class Rows:
         if selection.has_seconds:
             keys = np.append(keys, keys[self.parts(keys + 1)[0] != NO_ENTRY] + 1)
         return np.union1d(keys, self._cut[0][:-1]) if len(self.cuts) else keys
+
+    def free(self, less: Floats | float) -> tuple[MW, MW]:
+        """Per line, a flow below that threshold in any state: before and after an outage."""
+        lines, (share, mw) = self.security.network.lines, self.shape.free
+        before, after = (
+            np.multiply(share - less, limit, where=limit < np.inf, out=limit.copy()) - mw - TIGHT_MW
+            for limit in (lines.limit_mw, lines.emergency_limit_mw)
+        )
+        return before, after
+
+    def together(self, limits: Sequence[Any], periods: Sequence[int]) -> Together | None:
+        if not self.security.shape.screen.is_small:
+            return None
+        return AlikeRows.of(limits, periods) or OneByOne(limits)
 
     def every(self) -> Index:
         """The keys of all CNECs."""
@@ -119,7 +129,7 @@ class Rows:
                 self.shape.selection.slots[line, 1] == element
             )
             keys = keys[security.adds_a_limit(line, state)]
-            keys = keys[self._terms(keys)[1]]
+            keys = keys[self.terms(keys)[1]]
             found.append(np.column_stack([keys, keys + 2]).ravel())
         return np.concatenate(found)
 
@@ -155,11 +165,13 @@ class Rows:
         np.maximum.at(most, at, cuts.mw[own])
         return np.append(keys, -1), most
 
-    def _terms(self, keys: Index) -> tuple[Margins, Mask]:
-        """The margins, and which rows are CNECs."""
+    def terms(self, keys: Index, flows: MW | None = None) -> tuple[Margins, Mask]:
+        """The margins, and which rows are CNECs. `flows` (4, keys) stand in for this period's."""
         security, selection = self.security, self.shape.selection
         elements, (element, line, state, sign) = selection.elements, self.parts(keys)
-        fref, f0, fuaf, ltn = sign * security.after_outage(self.flows, line, state)
+        if flows is None:
+            flows = security.after_outage(self.flows, line, state)
+        fref, f0, fuaf, ltn = sign * flows
         limit = security.limit_mw(line, state)
         fmax = np.where(limit < np.inf, limit, 1.0) * (1 - elements.derating[element])
         frm, fav = selection.set_aside(element, state, fmax)
@@ -186,6 +198,48 @@ class Rows:
         close = np.abs(largest - threshold) <= change + 1e-9
         largest[close] = shape.largest(security.after_outage(shape.ptdf, line[close], state[close]))
         return largest
+
+
+@dataclass(frozen=True, eq=False)
+class AlikeRows:
+    """Periods whose rows differ in nothing but the flows of their base cases."""
+
+    first: Rows
+    flows: MW  # (periods, 4, lines)
+
+    @classmethod
+    def of(cls, rows: Sequence[Any], periods: Sequence[int]) -> "AlikeRows | None":
+        first = rows[periods[0]]
+        if not all(
+            isinstance(own := rows[t], Rows)
+            and (own.security is first.security and own.shape is first.shape and not len(own.cuts))
+            for t in periods
+        ):
+            return None
+        if first.shape.selection.has_seconds or np.min(first.free(0.0), initial=0.0) < 0:
+            return None
+        flows = np.zeros((len(rows), *first.flows.shape))
+        flows[periods] = [rows[t].flows for t in periods]
+        return cls(first, flows)
+
+    def terms(self, period: Index, keys: Index) -> tuple[Margins, Mask]:
+        _, line, state, _ = self.first.parts(keys)
+        flows = self.first.security.after_outage_in(self.flows, period, line, state)
+        return self.first.terms(keys, flows.T)
+
+    def near(self, periods: Index, positions: MW) -> tuple[Index, Index, MW]:
+        first, flows = self.first, self.flows[periods]
+        intact = positions @ first.shape.ptdf + flows[:, 1] + flows[:, 3]
+        at, line, state, flow = first.security.exceeding_in(intact, *first.free(0.0))
+        keys = 2 * first.security.key(line, state, flow < 0)
+        terms, counts = self.terms(periods[at], keys)
+        excess = np.abs(flow) - terms.f0 - terms.ltn - terms.ram
+        near = counts & (excess > -TIGHT_MW)
+        return at[near], keys[near], excess[near]
+
+    def bounds(self, periods: Index, keys: Index) -> MW:
+        terms, counts = self.terms(periods.repeat(len(keys)), np.tile(keys, len(periods)))
+        return np.where(counts, terms.ram, np.inf).reshape(len(periods), len(keys))
 
 
 class StackedRows(Stacked):

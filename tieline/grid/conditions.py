@@ -112,6 +112,8 @@ class Grids:
     def day(
         self, periods: int, ratings: Ratings | None, settings: Sequence[Setting] = ()
     ) -> list[Conditions]:
+        if ratings is None and not settings:
+            return [self.usual] * periods
         return [self.at(ratings, t, settings[t] if settings else None) for t in range(periods)]
 
     def at(

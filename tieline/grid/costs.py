@@ -24,6 +24,9 @@ class Bands(Columns):
 
     @classmethod
     def of(cls, units: Generators) -> "Bands":
+        if not units.has_curves:
+            none = np.zeros(len(units))
+            return cls(np.arange(len(units)), none, none + np.inf, units.cost, none)
         steps, prices = units.curve_mw, units.curve_cost
         edges = np.column_stack([np.zeros(len(units)), steps, np.full(len(units), np.inf)])
         band, unit = np.nonzero(np.isfinite(edges[:, :-1].T))

@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from tieline.arrays import MW, at_nodes, membership, share
+from tieline.arrays import MW, Index, at_nodes, membership, share
 from tieline.grid.conditions import Conditions
 from tieline.grid.network import Network
 from tieline.grid.redispatch import Redispatcher
 from tieline.grid.redispatch_rules import RedispatchRules
 from tieline.grid.system import Dispatch, Segments, System
+from tieline.solver.batch import BatchProgramme, Problems
 from tieline.solver.curved import CurvedProgramme, programme_for
 from tieline.solver.face import Face
+from tieline.solver.faces import Faces
 from tieline.solver.fallback import Fallback
 from tieline.solver.pool import Pool
-from tieline.solver.programme import Problem, Programme, ProgrammeCache
+from tieline.solver.programme import ProgrammeCache
 
 _INSECURE = "no secure base case"
 
@@ -33,7 +34,7 @@ class SecureDispatcher:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._cache = ProgrammeCache()
+        self._cache = ProgrammeCache[BatchProgramme]()
 
     def dispatch(self, system: System, conditions: Sequence[Conditions]) -> NodalDispatch:
         """Stores end the day as they began it. A unit with commitment data may be partly on."""
@@ -45,25 +46,31 @@ class SecureDispatcher:
         bus, cost, slope = segments.bus[pool.first], cost[pool.first], segments.slope[pool.first]
         islands, curved = membership(network.island), np.flatnonzero(slope > 0)
 
-        def build() -> Programme:
+        def build() -> BatchProgramme:
             injects = sparse.hstack([at_nodes(bus, network.buses), network.link_injection])
             costs = np.concatenate([cost, np.zeros(len(network.links))])
             return programme_for(costs, injects, islands @ injects, curved)
 
         programme = self._cache.get(build, bus, cost, curved)
+        room, load = pool.total(segments.width), segments.load
+        least, most = np.array([own.link_range for own in conditions]).transpose(1, 0, 2)
+        lower, upper = np.hstack([0 * room, least]), np.hstack([room, most])
+
+        def ties(at: int | Index, face: Face | Faces) -> None:
+            face.share_pro_rata(upper[at] - lower[at])
+
+        limits = [own.limits for own in conditions]
+        problems = Problems(lower, upper, load @ islands.T, -load, limits, ties)
+        solved = programme.solve_together(problems)
         fallbacks: list[Fallback] = []
         levels = []
-        for period, (room, load) in enumerate(
-            zip(pool.total(segments.width), segments.load, strict=True)
-        ):
+        for period in range(len(conditions)):
             if isinstance(programme, CurvedProgramme):
                 first = cost + slope * segments.floor[period, pool.first]
-                programme.bend(first[curved], (first + slope * room)[curved])
-            (least, most), limits = conditions[period].link_range, conditions[period].limits
-            lower, upper = np.concatenate([0 * room, least]), np.concatenate([room, most])
-            ties = partial(Face.share_pro_rata, room=upper - lower)
-            problem = Problem(period, lower, upper, islands @ load, -load, limits, ties)
-            solution = programme.solve_or_relax(problem, _INSECURE)
+                programme.bend(first[curved], (first + slope * room[period])[curved])
+            solution = solved.get(period) or programme.solve_or_relax(
+                problems.at(period), _INSECURE
+            )
             levels.append(solution.x)
             fallbacks += solution.fallbacks
         used, link_flow = np.split(np.array(levels), [len(pool)], axis=1)

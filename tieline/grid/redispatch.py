@@ -16,8 +16,10 @@ from tieline.grid.moves import Moves
 from tieline.grid.network import Network
 from tieline.grid.redispatch_rules import AT_COST, Blocs, RedispatchRules
 from tieline.grid.system import Dispatch, Segments, System
+from tieline.solver.batch import BatchProgramme, Problems
 from tieline.solver.curved import CurvedProgramme, programme_for
 from tieline.solver.face import Face
+from tieline.solver.faces import Faces
 from tieline.solver.fallback import Fallback
 from tieline.solver.pool import Pool
 from tieline.solver.programme import Infeasible, Problem, Programme, ProgrammeCache, Solution
@@ -57,7 +59,7 @@ class Redispatcher:
         self._held = np.zeros(len(network.links), dtype=bool) if blocs is None else blocs.held_links
         self._help_cost = None if blocs is None else blocs.help_cost
         self._islands = membership(network.island)
-        self._cache = ProgrammeCache()
+        self._cache = ProgrammeCache[BatchProgramme]()
 
     def redispatch(
         self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
@@ -85,32 +87,52 @@ class Redispatcher:
         # A bidder with a margin would undercut a tie by a trace, and so be moved.
         undercuts = system.margins is not None and bool(system.margins.any())
         order = (saving, volume) if undercuts else (volume, saving)
+        room, periods = pool.total(moves.room), len(conditions)
+        link_range = np.array([own.link_range for own in conditions]).transpose(1, 0, 2)
+        least, most = link_range - schedule.link_flow
+        most_help = np.repeat(room.sum(axis=1, keepdims=True) * helped, helps, axis=1)
+        lower, upper = (
+            np.hstack([0 * room, least, 0 * most_help]),
+            np.hstack([room, most, most_help]),
+        )
+        required = np.hstack([-injection @ self._islands.T, np.zeros((periods, helps // 2))])
+        prices_of_moves = None
+        if moves.cost.ndim > 1:
+            others = np.tile(programme.cost[len(pool) :], (periods, 1))
+            prices_of_moves = np.hstack([cost[:, pool.first], others])
+        ties = partial(_least_move, order, upper - lower)
+        limits = [own.limits for own in conditions]
+        free = Problems(lower, upper, required, injection, limits, ties, prices_of_moves)
+        kept = np.clip(0.0, lower, upper)
+        scheduled = replace(
+            free, lower=np.where(held, kept, lower), upper=np.where(held, kept, upper)
+        )
+        solved = programme.solve_together(scheduled)
+        at_cost = self.rules.pricing == AT_COST
+
         fallbacks: list[Fallback] = []
-        solutions, prices, failed = [], [], np.zeros(len(conditions), dtype=bool)
-        for period, headroom in enumerate(pool.total(moves.room)):
+        solutions, prices, failed = [], [], np.zeros(periods, dtype=bool)
+        for period in range(periods):
+            if period in solved and at_cost:
+                solutions.append(solved[period].x)
+                continue
             if isinstance(programme, CurvedProgramme):
                 programme.bend(*(price[period] for price in moves.curve))
-            if moves.cost.ndim > 1:
-                programme.reprice(np.append(cost[period, pool.first], programme.cost[len(pool) :]))
-            least, most = conditions[period].link_range - schedule.link_flow[period]
-            lower = np.concatenate([np.zeros(len(pool)), least, np.zeros(helps)])
-            upper = np.concatenate([headroom, most, np.full(helps, headroom.sum() * helped)])
-            required = np.concatenate([-self._islands @ injection[period], np.zeros(helps // 2)])
-            ties = partial(_least_move, order=order, room=upper - lower)
-            fixed = injection[period]
-            problem = Problem(
-                period, lower, upper, required, fixed, conditions[period].limits, ties
-            )
+            if prices_of_moves is not None:
+                programme.reprice(prices_of_moves[period])
+            problem = scheduled.at(period)
             try:
-                solution, problem = self._solve(programme, problem, held)
+                if not (solution := solved.get(period)):
+                    freed = free.at(period) if held.any() else None
+                    solution, problem = self._solve(programme, problem, freed)
             except Infeasible:
                 if helped:
                     raise
                 failed[period] = True
-                solutions.append(0 * lower)
+                solutions.append(0 * kept[period])
                 prices.append(np.zeros(network.buses))
                 continue
-            if self.rules.pricing != AT_COST:
+            if not at_cost:
                 prices.append(self._local_prices(programme, problem, solution))
             solutions.append(solution.x)
             fallbacks += solution.fallbacks
@@ -118,7 +140,7 @@ class Redispatcher:
         used, link_change, help_ = np.split(np.array(solutions), [len(pool), len(pool) + links], 1)
         moved = pool.split(used, moves.room)
         final = segments.dispatch(moves.apply(moved), schedule.link_flow + link_change)
-        local = None if self.rules.pricing == AT_COST else np.array(prices)
+        local = None if at_cost else np.array(prices)
         penalty = moved @ moves.charge
         return Redispatch(final, help_.sum(axis=1), penalty, fallbacks, 0.0, failed, local)
 
@@ -186,7 +208,7 @@ class Redispatcher:
 
     def _build(
         self, bus: Index, sign: Floats, cost: Floats, curved: Index, lost_load_cost: float
-    ) -> Programme:
+    ) -> BatchProgramme:
         network, blocs = self.network, len(self._blocs)
         moves = at_nodes(bus, network.buses) * sign
         no_injection = sparse.csr_array((network.buses, 2 * blocs))
@@ -202,24 +224,19 @@ class Redispatcher:
         return programme_for(np.concatenate(costs), injects, balances, curved)
 
     def _solve(
-        self, programme: Programme, problem: Problem, held: Mask
+        self, programme: Programme, scheduled: Problem, freed: Problem | None
     ) -> tuple[Solution, Problem]:
         """Shedding can meet any limit, unless a link's schedule or a phase shift breaks it."""
-        if not held.any() and self._alone is None:
-            return programme.solve_or_relax(problem, _INSECURE), problem
-        lower, upper = (
-            np.where(held, np.clip(0.0, problem.lower, problem.upper), end)
-            for end in (problem.lower, problem.upper)
-        )
-        scheduled = replace(problem, lower=lower, upper=upper)
+        if freed is None and self._alone is None:
+            return programme.solve_or_relax(scheduled, _INSECURE), scheduled
         try:
             return programme.solve(scheduled), scheduled
         except Infeasible:
-            if self._alone is not None:
+            if freed is None or self._alone is not None:
                 raise
-            solution = programme.solve_or_relax(problem, _INSECURE)
-            solution.fallbacks.append(_link_rescheduled(problem.period))
-            return solution, problem
+            solution = programme.solve_or_relax(freed, _INSECURE)
+            solution.fallbacks.append(_link_rescheduled(freed.period))
+            return solution, freed
 
     def _local_prices(self, programme: Programme, problem: Problem, solution: Solution) -> Prices:
         """The lowest that support the solution: those with a trace less demand at every bus."""
@@ -239,8 +256,8 @@ def _link_rescheduled(period: int) -> Fallback:
     return Fallback(period, "link rescheduled", detail)
 
 
-def _least_move(face: Face, order: Sequence[Floats], room: MW) -> None:
+def _least_move(order: Sequence[Floats], room: MW, at: int | Index, face: Face | Faces) -> None:
     """Least volume and least true cost, in this order; then share pro rata."""
     for cost in order:
         face.minimise(cost)
-    face.share_pro_rata(room)
+    face.share_pro_rata(room[at])

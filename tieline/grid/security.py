@@ -1,6 +1,8 @@
 """Every line's limit in every state of the grid, as limits on the buses' injections."""
 
+from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +11,7 @@ from tieline.arrays import MW, Floats, Index, Mask, Text
 from tieline.grid.contingencies import Contingencies, Loss
 from tieline.grid.network import Network
 from tieline.grid.screening import Screen
-from tieline.solver.limits import TIGHT_MW
+from tieline.solver.limits import TIGHT_MW, Limits, OneByOne, Together
 
 INTACT = 0  # the state with no outage; state k + 1 follows contingency k
 _UNFELT = 1e-9
@@ -163,6 +165,37 @@ class Security:
         kept = self.adds_a_limit(line, state)
         return line[kept], state[kept], flow[kept]
 
+    def exceeding_in(self, intact: MW, before: MW, after: MW) -> tuple[Index, Index, Index, MW]:
+        """The same for flows (periods, lines) on a small grid, after the period of each."""
+        size = np.abs(intact).max(axis=0, initial=0.0)
+        if not len(size):
+            none = np.zeros(0, dtype=np.intp)
+            return none, none, none, size
+        reach = np.abs(self.lodf) * size[self.lost_line]
+        if self._terms.shape[1] > 1:
+            reach = reach[:, self._terms].sum(axis=2)
+        close = reach > (after - size)[:, None]
+        close[:, INTACT] = size > before
+        line, state = np.divmod(np.flatnonzero(close & self._counted), self.states)
+        flow = self.after_outage(intact, line, state)
+        over = np.abs(flow) > np.where(state == INTACT, before[line], after[line])
+        period, cell = np.nonzero(over)
+        return period, line[cell], state[cell], flow[period, cell]
+
+    def together(self, limits: Sequence[Limits], periods: Sequence[int]) -> Together | None:
+        if not self.shape.screen.is_small:
+            return None
+        return _Unchanging(self) if all(limits[t] is self for t in periods) else OneByOne(limits)
+
+    def near_in(self, injection: MW) -> tuple[Index, Index, MW]:
+        """`near` for each row of `injection`, after that row's number."""
+        if not self.shape.screen.is_small:
+            return OneByOne([self] * len(injection)).near(np.arange(len(injection)), injection)
+        lines = self.network.lines
+        limits = lines.limit_mw - TIGHT_MW, lines.emergency_limit_mw - TIGHT_MW
+        at, line, state, flow = self.exceeding_in(self.network.flows(injection), *limits)
+        return at, self.key(line, state, flow < 0), np.abs(flow) - self.limit_mw(line, state)
+
     def worst(self, intact: MW, line: Index) -> tuple[Index, MW]:
         """For flows (cases, lines): each `line`'s state of least room, and its flow there."""
         lines = self.network.lines
@@ -199,3 +232,14 @@ class Security:
 
     def families(self, keys: Index) -> Index:
         return keys // (2 * self.states)
+
+
+@dataclass(frozen=True, eq=False)
+class _Unchanging:
+    security: Security
+
+    def near(self, periods: Index, injection: MW) -> tuple[Index, Index, MW]:
+        return self.security.near_in(injection)
+
+    def bounds(self, periods: Index, keys: Index) -> MW:
+        return np.broadcast_to(self.security.bounds(keys), (len(periods), len(keys)))

@@ -89,7 +89,7 @@ class Dispatch:
         return sum_by(self.output, generator_bus, self.served.shape[1]) - self.served
 
     def ac_injection(self, generator_bus: Index, network: Network) -> MW:
-        return self.net_injection(generator_bus) + self.link_flow @ network.link_injection.T
+        return self.net_injection(generator_bus) + (network.link_injection @ self.link_flow.T).T
 
 
 class Segments:

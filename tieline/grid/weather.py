@@ -5,7 +5,7 @@ or on the day on which a run starts. docs/uncertainty.md gives the equations.
 """
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Protocol
 
@@ -153,6 +153,7 @@ class Weather:
     sources: Sources
     real_time: str
     model: ErrorModel
+    _parts: dict[bytes, "Weather"] = field(default_factory=dict, init=False)
 
     @property
     def can_surprise(self) -> bool:
@@ -160,9 +161,13 @@ class Weather:
         return self.real_time != SERIES or not np.isin(sources, (PERFECT, SERIES)).all()
 
     def of(self, items: Index) -> "Weather":
-        series = {"series": self.series.of(items), "table": self.table.of(items)}
-        sites, sources = self.sites.take(items), self.sources.take(items)
-        return replace(self, **series, sites=sites, sources=sources)  # type: ignore[arg-type]
+        """Kept, as each stretch of a run asks again, and the series are those of the whole run."""
+        if (key := items.tobytes()) not in self._parts:
+            series = self.series.of(items)
+            table = series if self.table is self.series else self.table.of(items)
+            own = self.sites.take(items), self.sources.take(items), self.real_time, self.model
+            self._parts[key] = Weather(series, table, *own)
+        return self._parts[key]
 
     def outcome(self, day: Span) -> Floats:
         values = (self.table if self.real_time == CASE else self.series).window(day.window)

@@ -6,13 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from tieline.arrays import MW, Floats, Index, Mask, at_nodes, group_rows, membership
-from tieline.market.book import BindingRows, Book, Clearing, Outcome
+from tieline.market.book import Book, Clearing, Outcome
 from tieline.market.orders import BUY, SELL, Acceptance
 from tieline.market.pricing import PeriodPricer, price_ranges
 from tieline.market.ties import settle_volumes
-from tieline.solver.fallback import Fallback
+from tieline.solver.batch import BatchProgramme, Problems
+from tieline.solver.face import Face
+from tieline.solver.faces import Faces
 from tieline.solver.pool import Pool
-from tieline.solver.programme import Problem, Programme, ProgrammeCache
+from tieline.solver.programme import Programme, ProgrammeCache
 
 
 class Curves:
@@ -46,7 +48,7 @@ class Curves:
 
 class HourlyAuction:
     def __init__(self) -> None:
-        self._cache = ProgrammeCache()
+        self._cache = ProgrammeCache[BatchProgramme]()
 
     def clear(self, book: Book) -> Clearing:
         coupling, rules, curves = book.coupling, book.rules, Curves(book)
@@ -62,46 +64,47 @@ class HourlyAuction:
         is_flow = np.arange(cost.shape[1]) >= len(curves.zone)
         buys = np.concatenate([curves.side == BUY, np.zeros(len(borders))])
         exchanges = None if rules.nodal else _exchanges(programme, is_flow)
-        nothing = np.zeros(cost.shape[1]), np.zeros(len(programme.balances)), np.zeros(zones)
 
-        solutions = []
+        def ties(at: int | Index, face: Face | Faces) -> None:
+            settle_volumes(price_taking[at], buys, exchanges, upper[at], face)
+
+        balanced, nothing = (np.zeros((book.periods, n)) for n in (len(programme.balances), zones))
+        limits = [coupling.limits(period) for period in range(book.periods)]
+        problems = Problems(np.zeros(upper.shape), upper, balanced, nothing, limits, ties, cost)
+        solved, solutions = programme.solve_together(problems), []
         for period in range(book.periods):
-            programme.reprice(cost[period])
-            room, limits = upper[period], coupling.limits(period)
-            ties = partial(settle_volumes, price_taking[period], buys, exchanges, room)
-            problem = Problem(period, nothing[0], room, nothing[1], nothing[2], limits, ties)
-            solution = programme.solve_or_relax(problem, "empty domain")
-            solutions.append((solution, limits.factors(solution.tight)))
+            if not (solution := solved.get(period)):
+                programme.reprice(cost[period])
+                solution = programme.solve_or_relax(problems.at(period), "empty domain")
+            solutions.append(solution)
 
-        accepted, flows = np.split(np.array([s.x for s, _ in solutions]), [len(curves.zone)], 1)
+        accepted, flows = np.split(np.array([s.x for s in solutions]), [len(curves.zone)], 1)
         ranges = price_ranges(
             curves.zone, curves.side, curves.price, curves.quantity, accepted, zones
         )
         pricer = PeriodPricer(book, ranges, flows)
-        prices, binding = np.empty((book.periods, zones)), []
-        fallbacks: list[Fallback] = []
-        for period, (solution, ptdf) in enumerate(solutions):
-            fallbacks += solution.fallbacks
-            prices[period], shadow = pricer.price(period, solution, ptdf, fallbacks)
-            keys = solution.tight[shadow > 0]
-            binding.append(BindingRows(np.full(len(keys), period), keys, shadow[shadow > 0]))
+        prices, binding, of_prices = pricer.price(solutions, limits)
+        fallbacks = [fallback for own in solutions for fallback in own.fallbacks] + of_prices
+        fallbacks.sort(key=lambda fallback: fallback.period)
 
         acceptance = Acceptance(curves.by_order(accepted))
         positions = acceptance.sold(book.orders, book.periods, zones)
         worth = pricer.border_prices(prices)
-        outcome = Outcome(prices, positions, flows, worth, BindingRows.join(binding), fallbacks)
+        outcome = Outcome(prices, positions, flows, worth, binding, fallbacks)
         welfare = -book.hours * float(np.sum(curves.side * curves.price * accepted))
         return Clearing(acceptance, outcome, welfare, welfare)
 
 
-def _build(zone: Index, side: Floats, from_zone: Index, to_zone: Index, region: Index) -> Programme:
+def _build(
+    zone: Index, side: Floats, from_zone: Index, to_zone: Index, region: Index
+) -> BatchProgramme:
     zones = len(region)
     imports = at_nodes(to_zone, zones) - at_nodes(from_zone, zones)
     injects = sparse.hstack([at_nodes(zone, zones) * side, imports])
-    return Programme(np.zeros(injects.shape[1]), injects, membership(region) @ injects)
+    return BatchProgramme(np.zeros(injects.shape[1]), injects, membership(region) @ injects)
 
 
 def _exchanges(programme: Programme, is_flow: Mask) -> Floats:
     """Rows that give each zone's position in its region, and each border's flow."""
-    flows = at_nodes(np.flatnonzero(is_flow), len(is_flow)).T
-    return sparse.vstack([sparse.csr_array(programme.injects), flows]).toarray()
+    injects, flows = programme.injects, np.flatnonzero(is_flow)[:, None] == np.arange(len(is_flow))
+    return np.vstack([injects if isinstance(injects, np.ndarray) else injects.toarray(), flows])

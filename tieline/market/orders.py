@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from tieline.arrays import MW, Columns, Floats, Index, Mask, Prices, Text, filled, sum_by
+from tieline.arrays import MW, Columns, Floats, Index, Mask, Prices, Text, filled, sum_by, tiled
 
 SELL, BUY = 1.0, -1.0
 NONE = -1
@@ -40,11 +40,11 @@ class Steps(Columns):
         """An order per period and item, from `quantity` (periods, items), period by period."""
         periods, items = quantity.shape
         return cls(
-            np.tile(id, periods),
-            np.tile(zone, periods),
+            tiled(id, periods),
+            tiled(zone, periods),
             np.full(quantity.size, side),
-            np.repeat(np.arange(periods), items),
-            np.broadcast_to(price, quantity.shape).ravel(),
+            np.arange(periods).repeat(items),
+            np.full(quantity.shape, price, dtype=float).ravel(),
             quantity.ravel(),
         )
 

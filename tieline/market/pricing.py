@@ -4,18 +4,22 @@ A zone's price is its region's price less the shadow prices of the tight rows, w
 zone's factors. Usually the partly accepted orders fix all of these, and the solver's duals stand.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Mask, Prices, membership
-from tieline.market.book import Book
+from tieline.market.book import BindingRows, Book
 from tieline.market.orders import SELL
-from tieline.solver.face import Face, TieUnresolved
+from tieline.solver.face import NEGLIGIBLE, Face, TieUnresolved
+from tieline.solver.faces import Faces
 from tieline.solver.fallback import Fallback, unresolved_tie
+from tieline.solver.limits import Limits
 from tieline.solver.programme import TIED_PRICE, Solution
 
 TRACE_MW = 1e-7  # less than this, accepted or left over, says nothing about the price
+_FEW_FACTORS = 5_000  # in a period; with more, periods are priced one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +65,66 @@ class PeriodPricer:
         self._middle = (ranges.low.clip(floor, cap) + ranges.high.clip(floor, cap)) / 2
 
     def price(
-        self, period: int, solution: Solution, ptdf: Floats, fallbacks: list[Fallback]
+        self, solutions: Sequence[Solution], limits: Sequence[Limits]
+    ) -> tuple[Prices, BindingRows, list[Fallback]]:
+        """Each period's prices, and the tight rows that have a shadow price."""
+        sizes = np.array([len(own.tight) for own in solutions])
+        ends, (zones, regions) = np.append(0, sizes.cumsum()), self._regions.shape
+        period = np.repeat(np.arange(len(sizes)), sizes)
+        keys = np.concatenate([own.tight for own in solutions])
+        shadow = np.concatenate([own.shadow_prices for own in solutions])
+        balance = np.array([own.balance_prices for own in solutions])
+        prices, hard = np.zeros((len(sizes), zones)), np.ones(len(sizes), dtype=bool)
+        width = regions + sizes.max()
+        if len(sizes) > 1 and (zones + len(self._coupling.borders)) * width <= _FEW_FACTORS:
+            cell = period, regions + np.arange(len(keys)) - ends[period]
+            duals, effect = np.zeros((len(sizes), width)), np.zeros((len(sizes), width, zones))
+            duals[:, :regions], effect[:, :regions] = balance, self._regions.T
+            duals[cell], effect[cell] = shadow, -_factors(limits, solutions, keys)
+            duals, prices, hard = self._easy(duals, effect.transpose(0, 2, 1), regions + sizes)
+            shadow = np.where(hard[period], shadow, duals[cell])
+        fallbacks: list[Fallback] = []
+        for t in np.flatnonzero(hard).tolist():
+            own = slice(ends[t], ends[t + 1])
+            given, ptdf = np.append(balance[t], shadow[own]), limits[t].factors(keys[own])
+            prices[t], shadow[own] = self._price_one(t, given, ptdf, fallbacks)
+        if not self._rules.nodal:
+            limited = prices.clip(self._rules.min_price, self._rules.max_price)
+            prices = np.where(self._has_orders, limited, prices)
+        return prices + 0.0, BindingRows(period, keys, shadow).take(shadow > TIED_PRICE), fallbacks
+
+    def _easy(self, duals: Floats, to_prices: Floats, used: Index) -> tuple[Floats, Prices, Mask]:
+        """`_choose` for all periods, each padded beyond its `used` duals. Last, the hard ones."""
+        low, high, borders = self._ranges.low, self._ranges.high, self._coupling.borders
+        (periods, width), regions = duals.shape, self._regions.shape[1]
+        spread = to_prices[:, borders.to_zone] - to_prices[:, borders.from_zone]
+        own = np.broadcast_to(np.eye(width), (periods, width, width))
+        rows = np.concatenate([own, to_prices, spread], axis=1)
+        sign = np.where(np.arange(width) < regions, -np.inf, 0 * duals)
+        padding = np.where(np.arange(width) < used[:, None], np.inf, 0.0)
+        least = np.hstack([sign, low, np.where(self._flowing, 0.0, -np.inf)])
+        most = np.hstack([padding, high, np.where(self._has_room, 0.0, np.inf)])
+        fixed = most - least <= TIED_PRICE
+        _, strength, right = np.linalg.svd(rows * fixed[..., None], full_matrices=False)
+        ways = right.transpose(0, 2, 1) * (strength <= NEGLIGIBLE)[:, None]
+        value = (rows @ duals[..., None])[..., 0]
+        variables = np.broadcast_to(np.arange(rows.shape[1]), value.shape)
+        faces = Faces(duals, variables, rows @ ways, value - least, most - value, vertex=False)
+        faces.fit(to_prices * self._has_orders[..., None], self._middle)
+        faces.approach(1.0 * (sign == 0))
+        faces.fit(spread, np.zeros(spread.shape[:2]))
+        faces.fit(to_prices, self._middle)
+        duals = faces.point
+        prices = (to_prices @ duals[..., None])[..., 0]
+        kept = prices.clip(low, high)
+        beyond = self._beyond_limits(prices) | self._beyond_limits(kept)
+        return duals, kept, faces.hard | beyond
+
+    def _price_one(
+        self, period: int, duals: Floats, ptdf: Floats, fallbacks: list[Fallback]
     ) -> tuple[Prices, Prices]:
         """The zones' prices, and the shadow prices of the tight rows, whose factors are `ptdf`."""
         to_prices = np.hstack([self._regions, -ptdf.T])
-        duals = np.concatenate([solution.balance_prices, solution.shadow_prices])
         try:
             duals = self._choose(period, duals, to_prices, within_limits=False)
             if self._beyond_limits(to_prices @ duals):
@@ -76,11 +135,7 @@ class PeriodPricer:
         if self._beyond_limits(prices[self._has_orders[period]]):
             worst = np.argmax(np.abs(prices - self._middle[period]) * self._has_orders[period])
             fallbacks.append(cut_to_limits(period, self._coupling.zones[worst], prices[worst]))
-        if not self._rules.nodal:
-            limited = prices.clip(self._rules.min_price, self._rules.max_price)
-            prices = np.where(self._has_orders[period], limited, prices)
-        shadow = duals[self._regions.shape[1] :]
-        return prices + 0.0, np.where(shadow > TIED_PRICE, shadow, 0.0)
+        return prices, duals[self._regions.shape[1] :]
 
     def border_prices(self, prices: Prices) -> Prices:
         """(periods, borders): the spread over each full border. One with room is worth nothing."""
@@ -88,9 +143,9 @@ class PeriodPricer:
         spread = (prices[:, borders.to_zone] - prices[:, borders.from_zone]).round(9)
         return np.where((spread > TIED_PRICE) & ~self._has_room, spread, 0.0)
 
-    def _beyond_limits(self, prices: Prices) -> bool:
+    def _beyond_limits(self, prices: Prices) -> Mask:
         floor, cap = self._rules.min_price - 1e-6, self._rules.max_price + 1e-6
-        return not self._rules.nodal and bool(((prices < floor) | (prices > cap)).any())
+        return np.asarray(((prices < floor) | (prices > cap)).any(-1) & (not self._rules.nodal))
 
     def _choose(self, period: int, duals: Floats, to_prices: Floats, within_limits: bool) -> Floats:
         """The last variable is how far prices pass the limits; it is free unless those count."""
@@ -120,3 +175,11 @@ class PeriodPricer:
             face.fit(spread, np.zeros(len(spread)))
             face.fit(to_prices, self._middle[period])
         return face.point[:-1]
+
+
+def _factors(limits: Sequence[Limits], solutions: Sequence[Solution], keys: Index) -> Floats:
+    """Of all periods' tight rows, whose `keys` these are."""
+    if all(own.shape is limits[0].shape for own in limits):
+        return limits[0].factors(keys)
+    pairs = zip(limits, solutions, strict=True)
+    return np.concatenate([own.factors(solution.tight) for own, solution in pairs])

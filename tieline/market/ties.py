@@ -5,6 +5,7 @@ from scipy import sparse
 
 from tieline.arrays import MW, Floats
 from tieline.solver.face import Face
+from tieline.solver.faces import Faces
 from tieline.solver.sparse_face import SparseFace
 
 
@@ -13,7 +14,7 @@ def settle_volumes(
     buys: Floats,
     exchanges: Floats | sparse.sparray | None,
     room: MW,
-    face: Face | SparseFace,
+    face: Face | Faces | SparseFace,
 ) -> None:
     """Least curtailment, equal curtailment ratios, most volume, least flow, then pro rata.
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from tieline.arrays import Floats, Index
 from tieline.errors import SolverError
+from tieline.solver.batch import BatchProgramme, Problems
 from tieline.solver.programme import Problem, Programme, Solution
 
 _EDGES = np.array([-np.inf, -16, -4, -2, -1, 0, 1, 2, 4, 16, np.inf])  # in finest chords
@@ -18,7 +19,7 @@ _FINEST_MW = 1e-4
 _ROUNDS = 400
 
 
-class CurvedProgramme(Programme):
+class CurvedProgramme(BatchProgramme):
     """The `curved` columns start at zero. `bend` gives their costs before each solve."""
 
     def __init__(
@@ -34,6 +35,9 @@ class CurvedProgramme(Programme):
     def bend(self, first: Floats, last: Floats) -> None:
         """The cost of each curved column's first unit, and of its last."""
         self._first, self._last = first, last
+
+    def solve_together(self, problems: Problems) -> dict[int, Solution]:
+        return {}
 
     def solve(self, problem: Problem) -> Solution:
         room, straight = problem.upper[self._curved], self._straight
@@ -70,7 +74,7 @@ class CurvedProgramme(Programme):
 
 def programme_for(
     cost: Floats, injects: sparse.sparray, balances: Floats, curved: Index
-) -> Programme:
+) -> BatchProgramme:
     if len(curved):
         return CurvedProgramme(cost, injects, balances, curved)
-    return Programme(cost, injects, balances)
+    return BatchProgramme(cost, injects, balances)

@@ -32,6 +32,37 @@ class Limits(Protocol):
     def names(self, keys: Index) -> list[str]: ...
 
 
+class Together(Protocol):
+    """The limits of several periods with one shape. A key is in any of them."""
+
+    def near(self, periods: Index, injection: MW) -> tuple[Index, Index, MW]:
+        """As `Limits.near`, after each row's place among `periods`."""
+
+    def bounds(self, periods: Index, keys: Index) -> MW:
+        """(periods, keys)"""
+
+
+@dataclass(frozen=True, eq=False)
+class OneByOne:
+    limits: Sequence[Limits]
+
+    def near(self, periods: Index, injection: MW) -> tuple[Index, Index, MW]:
+        found = [self.limits[t].near(own) for t, own in zip(periods, injection, strict=True)]
+        keys, excess = zip(NoLimits(0).near(injection), *found, strict=True)
+        at = np.repeat(np.arange(len(found)), [len(own) for own in keys[1:]])
+        return at, np.concatenate(keys), np.concatenate(excess)
+
+    def bounds(self, periods: Index, keys: Index) -> MW:
+        each = [self.limits[t].bounds(keys) for t in periods if len(keys)]
+        return np.array(each).reshape(len(periods), len(keys))
+
+
+def together(limits: Sequence[Limits], periods: Sequence[int]) -> Together | None:
+    """None unless the limits of these periods, which have one shape, say that they are cheap."""
+    join = getattr(limits[periods[0]], "together", None)
+    return join(limits, periods) if join else None
+
+
 @dataclass(frozen=True, eq=False)
 class _OtherBounds:
     limits: Limits
@@ -101,6 +132,9 @@ class NoLimits:
 
     def names(self, keys: Index) -> list[str]:
         return []
+
+    def together(self, limits: Sequence[Limits], periods: Sequence[int]) -> Together:
+        return OneByOne(limits)
 
 
 @dataclass(frozen=True, eq=False)

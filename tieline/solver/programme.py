@@ -11,7 +11,7 @@ model when a solution breaks it, and leaves when it has long been slack.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +25,12 @@ from tieline.solver.fallback import Fallback, empty_limits, unresolved_tie
 from tieline.solver.limits import TIGHT_MW, Limits, ZeroAllowed
 
 TIED_PRICE = 1e-7  # a reduced cost or shadow price below this is a tie
+FAR_MW = 1e12  # as good as no bound
 _ROWS_PER_ROUND = 100
 _PATIENCE = 48  # periods that a slack limit stays in the model
 
 TieRule = Callable[[Face], None]
+P = TypeVar("P", bound="Programme")
 
 
 class Infeasible(Exception):
@@ -90,7 +92,7 @@ class Programme:
         self._bounds = np.zeros(0)
 
     def reprice(self, cost: Floats) -> None:
-        if not np.array_equal(cost, self.cost):
+        if (cost != self.cost).any():
             self.cost = cost
             self._model.changeColsCost(len(cost), self._columns, cost)
 
@@ -139,7 +141,7 @@ class Programme:
             tight = np.array(sorted({*near.tolist(), *priced.tolist()}), dtype=np.intp)
             shadow_prices = np.zeros(len(tight))
             shadow_prices[tight.searchsorted(priced)] = shadow[binding]
-            x = _snap(x, lower, upper)
+            x = snap(x, lower, upper)
             return Solution(x, injection, duals[:count], tight, shadow_prices, fallbacks)
 
     def _start_period(
@@ -155,10 +157,13 @@ class Programme:
             self._limits = limits
             self._bounds = limits.bounds(self._keys) if len(self._keys) else self._bounds
         self._room = self._bounds - self._factors @ fixed
+        self._set_bounds(lower, upper, np.concatenate([required, self._room]))
+
+    def _set_bounds(self, lower: Floats, upper: Floats, top: MW) -> None:
+        """`top` is what the balances require, and then the limits' room."""
         self._model.changeColsBounds(len(lower), self._columns, lower, upper)
-        top = np.concatenate([required, self._room])
         bottom = top.copy()
-        bottom[len(required) :] = -np.inf
+        bottom[len(self.balances) :] = -np.inf
         self._model.changeRowsBounds(len(top), np.arange(len(top), dtype=np.int32), bottom, top)
 
     def _add_broken(self, near: Index, excess: MW, fixed: MW, limits: Limits) -> bool:
@@ -166,14 +171,23 @@ class Programme:
         broken = excess > TIGHT_MW
         if not broken.any():
             return False
-        keys = worst_of_families(near[broken], excess[broken], limits)[:_ROWS_PER_ROUND]
-        keys = keys[~np.isin(keys, self._keys)]
-        if len(keys) == 0:
+        if not self._add_worst(near[broken], excess[broken], limits, fixed):
             raise SolverError(f"a limit in the model is still broken, by {excess.max():.3g} MW")
+        return True
+
+    def _add_worst(self, keys: Index, excess: MW, limits: Limits, fixed: MW | None = None) -> bool:
+        """False if none is new. Without `fixed`, the rows get their bounds later."""
+        keys = worst_of_families(keys, excess, limits)[:_ROWS_PER_ROUND]
+        keys = keys[(keys[:, None] != self._keys).all(axis=1)]
+        if len(keys) == 0:
+            return False
         factors = limits.factors(keys)
         rows = factors @ self.injects
-        bounds = limits.bounds(keys)
-        room, self._bounds = bounds - factors @ fixed, np.concatenate([self._bounds, bounds])
+        bounds = room = np.full(len(keys), np.inf)
+        if fixed is not None:
+            bounds = limits.bounds(keys)
+            room = bounds - factors @ fixed
+        self._bounds = np.concatenate([self._bounds, bounds])
         highs.add_rows(self._model, rows, np.full(len(keys), -np.inf), room)
         self._keys = np.concatenate([self._keys, keys])
         self._factors = np.concatenate([self._factors, factors])
@@ -197,12 +211,13 @@ class Programme:
     ) -> Face | None:
         """All optima: what has a price stays where it is, by complementary slackness.
 
-        None where all that has no price is off its bounds. That is then in the basis, which leaves
-        it no freedom.
+        None where all that has no price has bounds and is off them. That is then in the basis,
+        which leaves it no freedom.
         """
         tied, loose = np.abs(reduced) <= TIED_PRICE, ~binding
-        at_bound = (np.minimum(x - lower, upper - x) < TIGHT_MW) & (upper - lower > NEGLIGIBLE)
-        if not ((tied & at_bound).any() or (slack[loose] < TIGHT_MW).any()):
+        movable = tied & (upper - lower > NEGLIGIBLE)
+        room = np.concatenate([np.minimum(x - lower, upper - x)[movable], slack[loose]])
+        if ((room >= TIGHT_MW) & (room < FAR_MW / 2)).all():
             return None
         return Face(
             x,
@@ -220,14 +235,14 @@ class Programme:
         return np.sort(self._keys[np.abs(ray[len(self.balances) :]) > 1e-9])
 
 
-class ProgrammeCache:
+class ProgrammeCache(Generic[P]):
     """Keeps a programme for as long as the arrays that define its columns stay the same."""
 
     def __init__(self) -> None:
-        self._programme: Programme | None = None
+        self._programme: P | None = None
         self._definition: tuple[NDArray[Any], ...] = ()
 
-    def get(self, build: Callable[[], Programme], *definition: NDArray[Any]) -> Programme:
+    def get(self, build: Callable[[], P], *definition: NDArray[Any]) -> P:
         if self._programme is None or not all(map(np.array_equal, definition, self._definition)):
             self._programme, self._definition = build(), definition
         return self._programme
@@ -240,7 +255,7 @@ def worst_of_families(keys: Index, excess: MW, limits: Limits) -> Index:
     return keys[order[np.sort(first)]]
 
 
-def _snap(x: Floats, lower: Floats, upper: Floats) -> Floats:
+def snap(x: Floats, lower: Floats, upper: Floats) -> Floats:
     """Put values that rounding left beside a bound, or beside zero, onto it."""
     x = np.where(np.abs(x) < 1e-9, 0.0, x)
     return np.where(x < lower + 1e-9, lower, np.where(x > upper - 1e-9, upper, x))

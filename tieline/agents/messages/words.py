@@ -1,11 +1,13 @@
 """The words in which messages sum themselves up."""
 
+import numpy as np
+
 from tieline.agents.post import Message
 from tieline.arrays import MW, Floats, Index
 
 
 def energy(sent: Message, power: MW) -> str:
-    return f"{round(power.sum() * sent.day.hours):,} MWh"
+    return f"{round(float(power.sum()) * sent.day.hours):,} MWh"
 
 
 def span(values: Floats | Index, digits: int = 0) -> str:
@@ -18,4 +20,4 @@ def count(number: int, thing: str, plural: str = "") -> str:
 
 
 def moves(sent: Message, change: MW) -> str:
-    return f"up {energy(sent, change.clip(0))}, down {energy(sent, (-change).clip(0))}"
+    return f"up {energy(sent, np.maximum(change, 0))}, down {energy(sent, np.maximum(-change, 0))}"
