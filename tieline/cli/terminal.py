@@ -1,5 +1,6 @@
 """What the commands show while they work and when they are done."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -18,6 +19,7 @@ from tieline.results.study.folder import StudyResult
 
 _PHYSICAL = ("redispatch_mwh", "curtailed_mwh", "shed_mwh", "max_overload_mw")
 _COMPANIES = 10
+_REDRAW_SECONDS = 0.2
 
 
 @contextmanager
@@ -25,8 +27,16 @@ def day_progress() -> Iterator[Callable[[int, int], None]]:
     """A function of days done and days in all, which draws a bar if there is a terminal."""
     columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "days", TimeRemainingColumn())
     with _progress(*columns, auto_refresh=False) as bar:  # a thread would keep workers from forking
-        task = bar.add_task("", total=None)
-        yield lambda done, days: bar.update(task, completed=done, total=days, refresh=True)
+        task, drawn = bar.add_task("", total=None), 0.0
+
+        def show(done: int, days: int) -> None:
+            nonlocal drawn
+            bar.update(task, completed=done, total=days)
+            if time.monotonic() > drawn + _REDRAW_SECONDS:
+                bar.refresh()
+                drawn = time.monotonic()
+
+        yield show
 
 
 @contextmanager
