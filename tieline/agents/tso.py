@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,7 @@ class Tso(Actor):
         super().__init__(world, tso_address(assets.area.tso))
         self.assets, self.area, self.rules = assets, assets.area, rules
         self.companies, self.suppliers = companies, suppliers
-        self.usual_elements = Elements.of(self.area, rules.margins)
+        self._elements_under = lru_cache(1)(partial(Elements.of, self.area))
 
     def work(self, day: Day) -> Process:
         outlook = yield from self.look_ahead(day)
@@ -163,7 +164,7 @@ class Tso(Actor):
         return best_forecast(outlook, system, aligned.net_position, aligned.link_flow), fallbacks
 
     def elements(self, overloaded: Index) -> Elements:
-        elements = self.usual_elements
+        elements = self._elements_under(self.rules.margins)
         if len(overloaded):
             cut = self.rules.overload_cut * np.isin(elements.line, overloaded)
             return replace(elements, fav=elements.fav + cut)
