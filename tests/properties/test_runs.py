@@ -159,3 +159,9 @@ def test_no_design_beats_the_nodal_cost_and_full_cooperation_with_refunds_meets_
         assert cost(method) == approx(nodal, **MONEY)
     for pair in (("full", "up-only"), ("none", "up-and-down"), ("none", "up-only")):
         assert (cost(zonal[seed % 3], *pair) >= nodal - MONEY["abs"]).all()
+
+
+def test_periods_solved_one_by_one_give_the_same_result(run, monkeypatch):
+    monkeypatch.setattr("tieline.solver.batch._FEWEST_PERIODS", np.inf)
+    monkeypatch.setattr("tieline.market.pricing._FEW_FACTORS", 0)
+    assert_same(figures(run.again()), figures(run.result))

@@ -19,7 +19,7 @@ from tieline.solver.limits import TIGHT_MW, Limits, Together, together
 from tieline.solver.pivots import optimal_vertices
 from tieline.solver.programme import FAR_MW, TIED_PRICE, Problem, Programme, Solution, snap
 
-_FEWEST_PERIODS = 4
+_FEWEST_PERIODS = 3
 _MOST_ROWS = 80
 _MOST_WAYS = 6  # of a face that may be easy
 _PATIENCE = 5  # batches that a slack limit stays in the model
