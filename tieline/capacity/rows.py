@@ -29,7 +29,7 @@ class RowLabels(Columns):
 
 def label_rows(security: Security, keys: Index, tso: Text) -> RowLabels:
     line, state, sign = security.parts(keys)
-    names, directions = security.names(keys), [direction_name(way) for way in sign]
+    names, directions = security.names(keys), [direction_name(way) for way in sign.tolist()]
     cnec, direction = np.array(names, dtype=str), np.array(directions, dtype=str)
     return RowLabels(
         cnec, security.network.lines.id[line], security.state_ids[state], direction, tso

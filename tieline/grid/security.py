@@ -153,7 +153,7 @@ class Security:
 
     def names(self, keys: Index) -> list[str]:
         line, state, sign = self.parts(keys)
-        parts = self.network.lines.id[line], sign, self.outage_ids(state)
+        parts = self.network.lines.id[line].tolist(), sign.tolist(), self.outage_ids(state)
         return [
             f"{name} {direction_name(way)}" + (f" after losing {lost}" if lost else "")
             for name, way, lost in zip(*parts, strict=True)

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from tieline.arrays import Floats, Prices, Text, sum_by
+from tieline.arrays import Floats, Prices, Text
 
 ENERGY, CONGESTION_RENT, REDISPATCH = "energy", "congestion rent", "redispatch"
 UNDELIVERED, ACTIONS = "undelivered energy", "remedial actions"
@@ -42,9 +40,11 @@ def payments_by_zone(
     kind: str, payer: Account, payee: Account, amounts: Floats, zone: Text, payer_too: bool = False
 ) -> list[Payment]:
     """A payment per zone, booked to the payee's account there, and if asked to the payer's."""
-    names, group = np.unique(zone, return_inverse=True)
+    totals: dict[str, float] = {}
+    for name, amount in zip(zone.tolist(), amounts.tolist(), strict=True):
+        totals[name] = totals.get(name, 0.0) + amount
     payments = []
-    for name, amount in zip(names.tolist(), sum_by(amounts, group, len(names)), strict=True):
+    for name, amount in sorted(totals.items()):
         source = replace(payer, zone=name) if payer_too else payer
         payments += transfer(kind, source, replace(payee, zone=name), amount)
     return payments

@@ -1,14 +1,15 @@
 """The tables of a result that tell how capacity was calculated, and what limited trade."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tieline.arrays import Index
 from tieline.capacity.compliance import shortfalls
 from tieline.capacity.margins import Margins
-from tieline.capacity.rows import RowLabels
+from tieline.capacity.rows import AlikeRows, RowLabels
 from tieline.formats.codec import encode
 from tieline.scenarios.assessment import Assessment
 from tieline.scenarios.domains import StoredDay, StoredGrid
@@ -47,20 +48,30 @@ def _binding_cnecs(run: Assessment) -> dict[str, Any]:
         binding = record.outcome.binding
         periods += (start + binding.period).tolist()
         shadow_prices += binding.shadow_price.tolist()
-        for period in np.unique(binding.period).tolist():
-            domain, keys = (
-                record.capacity.rows[record.chosen[period]],
-                binding.key[binding.period == period],
-            )
-            labels.append(domain.labels(period, keys))
-            margins.append(domain.margins(period, keys))
+        for period, keys, (named, own) in _described(record):
+            labels.append(named)
             if record.cover:
-                more = record.cover.frm(period, record.domains[0].at(period).factors(keys))
-                margins[-1] = replace(margins[-1], frm=margins[-1].frm + more)
+                more = record.cover.frm(period[0], record.domains[0].at(period[0]).factors(keys))
+                own = replace(own, frm=own.frm + more)
+            margins.append(own)
     terms = Margins.join(margins)
-    power = {f"{name}_mw": mw for name, mw in (asdict(terms) | {"ram": terms.ram}).items()}
+    power = {f"{name}_mw": mw for name, mw in (vars(terms) | {"ram": terms.ram}).items()}
     when = {"time": run.times[periods], "shadow_price": shadow_prices}
-    return when | asdict(RowLabels.join(labels)) | power
+    return when | vars(RowLabels.join(labels)) | power
+
+
+def _described(record: DayRecord) -> Iterator[tuple[Index, Index, tuple[RowLabels, Margins]]]:
+    """The binding rows after their periods and keys: a period's at a time, or all if alike."""
+    binding, domains = record.outcome.binding, record.capacity.rows
+    periods = sorted(set(binding.period.tolist()))
+    is_plain = len(record.domains) == 1 and domains and not record.cover
+    if periods and is_plain and (alike := AlikeRows.of(record.domains[0].periods, periods)):
+        margins = alike.terms(binding.period, binding.key)[0]
+        yield binding.period, binding.key, (alike.first.labels(binding.key), margins)
+        return
+    for period in periods:
+        domain, own = domains[record.chosen[period]], binding.take(binding.period == period)
+        yield own.period, own.key, (domain.labels(period, own.key), domain.margins(period, own.key))
 
 
 def action_tables(run: Assessment) -> Iterator[Table]:

@@ -80,18 +80,21 @@ class Wiretap:
         self.log.append((envelope.sent, message.day.number, *parties, kind, message.summary()))
 
     def close(self, day: Day) -> DayRecord:
-        heard = self._heard.pop(day)
+        heard: dict[type, list[Any]] = defaultdict(list)
+        for envelope in self._heard.pop(day):
+            for kind in type(envelope.message).__mro__[:-2]:
+                heard[kind].append(envelope)
 
         def sent(kind: type[M]) -> list[M]:
-            return [e.message for e in heard if isinstance(e.message, kind)]
+            return [e.message for e in heard[kind]]
 
         def whole(kind: type[Message], role: str, name: str) -> Any:
             """A field of the messages from or to a role, over all its generators or buses."""
             size = len(self._case.generators if role == "generator" else self._case.buses)
             parts = [
-                (e.message.items, values)  # type: ignore[attr-defined]
-                for e in heard
-                if isinstance(e.message, kind) and role in (e.sender.role, e.receiver.role)
+                (e.message.items, values)
+                for e in heard[kind]
+                if role in (e.sender.role, e.receiver.role)
                 if (values := getattr(e.message, name)) is not None
             ]
             return placed(np.arange(size), parts)
@@ -108,26 +111,16 @@ class Wiretap:
         balancing, change = (both(messages.Instruction, name) for name in ("balancing", "change"))
         balanced = metered[0] + balancing[0], metered[1] + balancing[1]
         links, plans = report.scheduled_link_flow, sent(messages.RedispatchPlan)
-        areas = {e.sender: e.message for e in heard if isinstance(e.message, messages.AreaOutlook)}
-        fleets = [
-            areas[e.receiver].outlook.fleet.generator
-            for e in heard
-            if isinstance(e.message, messages.RedispatchPlan)
-        ]
+        areas = {e.sender: e.message for e in heard[messages.AreaOutlook]}
+        fleets = [areas[e.receiver].outlook.fleet.generator for e in heard[messages.RedispatchPlan]]
         units = sent(messages.UnitSchedule)
         order = np.argsort(np.concatenate([plan.items for plan in units]))
         unit_fallbacks = [fallback for plan in units for fallback in plan.fallbacks]
-        accepted = {
-            e.receiver: e.message.acceptance
-            for e in heard
-            if isinstance(e.message, messages.AuctionResult)
-        }
+        accepted = {e.receiver: e.message.acceptance for e in heard[messages.AuctionResult]}
         conditional = [
             (e.sender.name, e.message.orders, acceptance)
-            for e in heard
-            if isinstance(e.message, messages.OrderSubmission)
-            and not e.message.orders.are_convex
-            and (acceptance := accepted[e.sender])
+            for e in heard[messages.OrderSubmission]
+            if not e.message.orders.are_convex and (acceptance := accepted[e.sender])
         ]
         return DayRecord(
             day,

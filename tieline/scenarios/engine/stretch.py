@@ -7,11 +7,12 @@ diaries. So a result does not depend on where a run was interrupted, or on who r
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from tieline.agents.base import BASE_CASE, Shared, World
 from tieline.agents.cast import populate
@@ -79,7 +80,7 @@ def simulate(
     days, last = stretches(inputs)[number], State.read(before) if before else None
     more: dict[str, Any] = {}
     # The matrices are small: more threads would only wait for each other.
-    with threadpool_limits(1):
+    with _threads().limit(limits=1):
         foreseen, base = None, {BASE_CASE: shared.setdefault(BASE_CASE, {})}
         if twin := honest_twin(inputs):
             records, _, diaries = _live(twin, days, last.honest_diaries if last else {}, base, None)
@@ -108,6 +109,11 @@ def simulate(
     fallbacks = Counter(kind for _, kind in {(own.period, own.kind) for own in run.fallbacks})
     state = State(totals, dict(fallbacks), accounts_of(run), diaries, **more)
     return Piece.of(dict(_in_arrow(rows, inputs)), encode(state))
+
+
+@cache  # finding the libraries takes as long as a third of a day
+def _threads() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def combined(figure: str, values: Floats | list[float]) -> float:
