@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tieline.arrays import MW, Columns, Floats, Index, Mask, Text
+from tieline.arrays import MW, Columns, Floats, Index, Mask, Text, tiled
 from tieline.capacity.cnecs import Cuts
 from tieline.capacity.margins import Margins, minimum_ram_adjustment
 from tieline.capacity.selection import NO_ENTRY, Selection
@@ -73,22 +73,20 @@ class Rows:
         _, line, state, sign = self.parts(keys)
         return (sign * self.security.after_outage(self.shape.ptdf, line, state)).T
 
-    def margins(self, keys: Index) -> Margins:
-        return self.terms(keys)[0]
-
     def bounds(self, keys: Index) -> MW:
         """Infinite for a row that is no CNEC in this period."""
-        terms, counts = self.terms(keys)
-        return np.where(counts, terms.ram, np.inf)
+        terms = self.margins(keys)
+        return np.where(self.counts(keys, terms), terms.ram, np.inf)
 
     def near(self, positions: MW) -> tuple[Index, MW]:
         traded = positions @ self.shape.ptdf
         keys = self.above(traded + self.flows[1] + self.flows[3], 0.0)
         if not len(keys):
             return keys, np.zeros(0)
-        (terms, counts), (_, line, state, sign) = self.terms(keys), self.parts(keys)
+        terms, (_, line, state, sign) = self.margins(keys), self.parts(keys)
         excess = sign * self.security.after_outage(traded, line, state) - terms.ram
-        near = counts & (excess > -TIGHT_MW)
+        if len(near := np.flatnonzero(excess > -TIGHT_MW)):
+            near = near[self.counts(keys[near], terms.take(near))]
         return keys[near], excess[near]
 
     def above(self, intact: MW, less: Floats | float) -> Index:
@@ -129,7 +127,7 @@ class Rows:
                 self.shape.selection.slots[line, 1] == element
             )
             keys = keys[security.adds_a_limit(line, state)]
-            keys = keys[self.terms(keys)[1]]
+            keys = keys[self.counts(keys, self.margins(keys))]
             found.append(np.column_stack([keys, keys + 2]).ravel())
         return np.concatenate(found)
 
@@ -165,8 +163,8 @@ class Rows:
         np.maximum.at(most, at, cuts.mw[own])
         return np.append(keys, -1), most
 
-    def terms(self, keys: Index, flows: MW | None = None) -> tuple[Margins, Mask]:
-        """The margins, and which rows are CNECs. `flows` (4, keys) stand in for this period's."""
+    def margins(self, keys: Index, flows: MW | None = None) -> Margins:
+        """`flows` (4, keys) stand in for this period's."""
         security, selection = self.security, self.shape.selection
         elements, (element, line, state, sign) = selection.elements, self.parts(keys)
         if flows is None:
@@ -181,9 +179,17 @@ class Rows:
         if len(self.cuts):
             at = np.searchsorted(self._cut[0][:-1], keys)
             iva = self._cut[1][at] * (self._cut[0][at] == keys)
-        largest = self._largest(line, state, elements.ptdf_threshold[element])
-        counts = selection.counts(element, state, largest, np.abs(fref) / fmax) & (limit < np.inf)
-        return Margins(fmax, frm, fav, fref, f0, fuaf, amr, iva, ltn), counts
+        return Margins(fmax, frm, fav, fref, f0, fuaf, amr, iva, ltn)
+
+    def counts(self, keys: Index, terms: Margins, factors: Floats | None = None) -> Mask:
+        """Which rows are CNECs. `factors` (hubs, keys) stand in for this period's."""
+        selection, (element, line, state, _) = self.shape.selection, self.parts(keys)
+        if factors is None:
+            largest = self._largest(line, state, selection.elements.ptdf_threshold[element])
+        else:
+            largest = self.shape.largest(factors)
+        counts = selection.counts(element, state, largest, np.abs(terms.fref) / terms.fmax)
+        return counts & (self.security.limit_mw(line, state) < np.inf)
 
     def _largest(self, line: Index, state: Index, threshold: Floats) -> Floats:
         """Each row's largest factor, or a value on the same side of `threshold`.
@@ -202,44 +208,57 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class AlikeRows:
-    """Periods whose rows differ in nothing but the flows of their base cases."""
+    """Periods on one small grid, whose rows differ only by their base cases and shift keys."""
 
     first: Rows
     flows: MW  # (periods, 4, lines)
+    ptdf: Floats  # (periods, hubs, lines)
 
     @classmethod
     def of(cls, rows: Sequence[Any], periods: Sequence[int]) -> "AlikeRows | None":
         first = rows[periods[0]]
         if not all(
             isinstance(own := rows[t], Rows)
-            and (own.security is first.security and own.shape is first.shape and not len(own.cuts))
+            and (own.security is first.security and own.shape.selection is first.shape.selection)
+            and not len(own.cuts)
             for t in periods
         ):
             return None
-        if first.shape.selection.has_seconds or np.min(first.free(0.0), initial=0.0) < 0:
+        is_plain = first.security.shape.screen.is_small and not first.shape.selection.has_seconds
+        if not is_plain or np.min(first.free(0.0), initial=0.0) < 0:
             return None
-        flows = np.zeros((len(rows), *first.flows.shape))
-        flows[periods] = [rows[t].flows for t in periods]
-        return cls(first, flows)
+        flows, ptdf = (np.zeros((len(rows), *own.shape)) for own in (first.flows, first.shape.ptdf))
+        for t in periods:
+            flows[t], ptdf[t] = rows[t].flows, rows[t].shape.ptdf
+        return cls(first, flows, ptdf)
 
-    def terms(self, period: Index, keys: Index) -> tuple[Margins, Mask]:
-        _, line, state, _ = self.first.parts(keys)
-        flows = self.first.security.after_outage_in(self.flows, period, line, state)
-        return self.first.terms(keys, flows.T)
+    def margins(self, period: Index, keys: Index) -> Margins:
+        """Of each key in its own period."""
+        return self.first.margins(keys, self._in_states(self.flows, period, keys))
 
     def near(self, periods: Index, positions: MW) -> tuple[Index, Index, MW]:
         first, flows = self.first, self.flows[periods]
-        intact = positions @ first.shape.ptdf + flows[:, 1] + flows[:, 3]
+        intact = (positions[:, None] @ self.ptdf[periods])[:, 0] + flows[:, 1] + flows[:, 3]
         at, line, state, flow = first.security.exceeding_in(intact, *first.free(0.0))
         keys = 2 * first.security.key(line, state, flow < 0)
-        terms, counts = self.terms(periods[at], keys)
+        terms = self.margins(periods[at], keys)
         excess = np.abs(flow) - terms.f0 - terms.ltn - terms.ram
-        near = counts & (excess > -TIGHT_MW)
+        near = np.flatnonzero(excess > -TIGHT_MW)
+        near = near[self._counts(periods[at[near]], keys[near], terms.take(near))]
         return at[near], keys[near], excess[near]
 
     def bounds(self, periods: Index, keys: Index) -> MW:
-        terms, counts = self.terms(periods.repeat(len(keys)), np.tile(keys, len(periods)))
-        return np.where(counts, terms.ram, np.inf).reshape(len(periods), len(keys))
+        cells = periods.repeat(len(keys)), tiled(keys, len(periods))
+        terms = self.margins(*cells)
+        ram = np.where(self._counts(*cells, terms), terms.ram, np.inf)
+        return ram.reshape(len(periods), len(keys))
+
+    def _counts(self, period: Index, keys: Index, terms: Margins) -> Mask:
+        return self.first.counts(keys, terms, self._in_states(self.ptdf, period, keys))
+
+    def _in_states(self, intact: Floats, period: Index, keys: Index) -> Floats:
+        line, state, _ = self.first.security.parts(keys >> 1)
+        return self.first.security.after_outage_in(intact, period, line, state).T
 
 
 class StackedRows(Stacked):

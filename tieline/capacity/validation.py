@@ -1,5 +1,6 @@
 """Validation: a TSO tests the domain's likely corners against the redispatch that it has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import daqp
@@ -9,10 +10,10 @@ from tieline.arrays import MW, Floats, Index, Text, group_rows, membership
 from tieline.capacity.areas import IndividualGridModel
 from tieline.capacity.cnecs import Cuts
 from tieline.capacity.domain import FlowBasedDomain
-from tieline.capacity.rows import Rows, leaves
+from tieline.capacity.rows import AlikeRows, Rows, leaves
 from tieline.capacity.selection import NO_ENTRY
 from tieline.capacity.shift_keys import at_buses
-from tieline.solver.limits import TIGHT_MW, Limits
+from tieline.solver.limits import TIGHT_MW, Limits, OneByOne
 from tieline.solver.linear import Builder
 from tieline.solver.programme import worst_of_families
 
@@ -40,45 +41,53 @@ def likely_corners(domain: FlowBasedDomain, reach: MW) -> Corners:
     traded = domain.positions.copy()  # the rows limit what is traded on top of the nominations
     if domain.recipe.nominated is not None:
         traded[:, : reach.shape[1]] -= domain.recipe.nominated
-    for period, rows in enumerate(domain.calculated):
-        positions[period][:, zones] += _farthest(
-            rows, traded[period], zones, reach[period, zones], balances, directions
-        )
+    if len(zones):
+        box = _Box(zones, reach[:, zones], balances)
+        positions[..., zones] += _farthest(domain.calculated, traded, box, directions)
     return Corners(np.array(names, dtype=str), positions)
 
 
-def _farthest(
-    limits: Limits, base: MW, zones: Index, reach: MW, balances: Floats, directions: Floats
-) -> MW:
-    """(directions, zones): the change of positions nearest to a distant target; 0 if there is
-    none."""
-    rows, room = balances, np.zeros(len(balances))
-    changes, unit, far = (
-        np.zeros(directions.shape),
-        np.eye(len(zones)),
-        100 * reach.max(initial=0.0),
-    )
-    for number, direction in enumerate(directions):
-        while True:
-            upper, lower = (
-                np.append(reach, room),
-                np.concatenate([-reach, 0 * room[: len(balances)], room[len(balances) :] - np.inf]),
-            )
-            change, _, outcome, _ = daqp.solve(unit, -far * direction, rows, upper, lower)
-            if outcome != 1:
-                return changes
-            point = base.copy()
-            point[zones] += change
-            keys, excess = limits.near(point)
-            if not (broken := excess > 1e4 * TIGHT_MW).any():
-                changes[number] = change
-                break
-            keys = worst_of_families(keys[broken], excess[broken], limits)
-            factors = limits.factors(keys)
-            rows, room = (
-                np.vstack([rows, factors[:, zones]]),
-                np.append(room, limits.bounds(keys) - factors @ base),
-            )
+@dataclass(frozen=True, eq=False)
+class _Box:
+    zones: Index
+    reach: MW  # (periods, zones)
+    balances: Floats
+
+    def nearest(self, period: int, direction: Floats, rows: Floats, room: MW) -> MW | None:
+        """The change of positions nearest to a distant target, within these rows."""
+        reach, none = self.reach[period], np.zeros(len(self.balances))
+        upper, lower = (
+            np.concatenate([reach, none, room]),
+            np.concatenate([-reach, none, room - np.inf]),
+        )
+        pull, matrix = -100 * reach.max() * direction, np.concatenate([self.balances, rows])
+        change, _, outcome, _ = daqp.solve(np.eye(len(reach)), pull, matrix, upper, lower)
+        return change if outcome == 1 else None
+
+
+def _farthest(periods: Sequence[Limits], base: MW, box: _Box, directions: Floats) -> MW:
+    """(periods, directions, zones); 0 where the box holds no point of the domain."""
+    limits = AlikeRows.of(periods, range(len(periods))) or OneByOne(periods)
+    known = [(np.zeros((0, len(box.zones))), np.zeros(0))] * len(periods)
+    changes = np.zeros((len(periods), *directions.shape))
+    period, way = np.divmod(np.arange(len(periods) * len(directions)), len(directions))
+    while len(period):
+        cells = zip(period.tolist(), way.tolist(), strict=True)
+        found = [box.nearest(t, directions[d], *known[t]) for t, d in cells]
+        changes[period, way] = [0 * directions[0] if own is None else own for own in found]
+        period, way = (own[[change is not None for change in found]] for own in (period, way))
+        points = base[period]
+        points[:, box.zones] += changes[period, way]
+        at, keys, excess = limits.near(period, points)
+        broken = excess > 1e4 * TIGHT_MW
+        at, keys, excess = at[broken], keys[broken], excess[broken]
+        for t in np.unique(period[at]).tolist():
+            rows, own = periods[t], period[at] == t
+            new = worst_of_families(keys[own], excess[own], rows)
+            factors = rows.factors(new)
+            more = factors[:, box.zones], rows.bounds(new) - factors @ base[t]
+            known[t] = np.vstack([known[t][0], more[0]]), np.append(known[t][1], more[1])
+        period, way = period[np.unique(at)], way[np.unique(at)]
     return changes
 
 
@@ -141,7 +150,7 @@ def validate(domain: FlowBasedDomain, corners: Corners, model: IndividualGridMod
             if left[test.slack].max() > _NOTICED_MW
         ]
     )
-    cuts = cuts.take(np.argsort(-cuts.mw, kind="stable"))
+    cuts = cuts.take(np.argsort(-cuts.mw.round(6), kind="stable"))
     return cuts.take(group_rows(cuts.period, cuts.line, cuts.outage, cuts.sign)[0])
 
 

@@ -202,9 +202,10 @@ class Security:
         flows = self.shape.screen.flows(intact, line)
         excess = np.abs(flows) - lines.emergency_limit_mw[line, None]
         excess[..., INTACT] = np.abs(flows[..., INTACT]) - lines.limit_mw[line] + 1e-9
-        excess[..., ~self.active] = -np.inf
+        if not self.active.all():
+            excess[..., ~self.active] = -np.inf
         state = excess.argmax(axis=-1)
-        return state, np.take_along_axis(flows, state[..., None], -1)[..., 0]
+        return state, flows[np.arange(len(state))[:, None], np.arange(len(line)), state]
 
     def near(self, injection: MW) -> tuple[Index, MW]:
         if self.shape.screen.is_small:

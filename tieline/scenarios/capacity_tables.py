@@ -66,7 +66,7 @@ def _described(record: DayRecord) -> Iterator[tuple[Index, Index, tuple[RowLabel
     periods = sorted(set(binding.period.tolist()))
     is_plain = len(record.domains) == 1 and domains and not record.cover
     if periods and is_plain and (alike := AlikeRows.of(record.domains[0].periods, periods)):
-        margins = alike.terms(binding.period, binding.key)[0]
+        margins = alike.margins(binding.period, binding.key)
         yield binding.period, binding.key, (alike.first.labels(binding.key), margins)
         return
     for period in periods:
