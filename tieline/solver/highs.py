@@ -49,6 +49,9 @@ def solve(model: highspy.Highs, confirm: bool = True) -> bool:
         return False
     model.clearSolver()
     model.run()
+    if model.getModelStatus() not in _NO_SOLUTION and not _is_solved(model):
+        model.passModel(model.getLp())  # which drops a scaling from before the last rows came
+        model.run()
     solved, status = _is_solved(model), model.getModelStatus()
     if not solved and status not in _NO_SOLUTION:
         raise SolverError(f"HiGHS ended with: {model.modelStatusToString(status)}")

@@ -1,6 +1,7 @@
 """Connected groups of similar nodes of a graph. Features are (nodes, values)."""
 
 import heapq
+from functools import partial
 
 import numpy as np
 from scipy.cluster.vq import ClusterError, kmeans2
@@ -28,9 +29,10 @@ def hierarchical(features: Floats, edges: Index, count: int) -> Index:
 def k_means(features: Floats, edges: Index, count: int, seed: int) -> Index:
     """Each start's clusters fall into connected pieces, which are joined. The tightest is kept."""
     found, generator = [], np.random.default_rng(seed)
+    features = np.ascontiguousarray(features)
     for _ in range(_STARTS if len(np.unique(features, axis=0)) > count else 0):
         try:
-            label = kmeans2(features, count, _ROUNDS, minit="++", missing="raise", rng=generator)[1]
+            label = _lloyd(features, count, generator)
         except ClusterError:  # a cluster ran empty
             continue
         found.append(_joined(pieces(label, edges), features, edges, count))
@@ -42,6 +44,17 @@ def k_means(features: Floats, edges: Index, count: int, seed: int) -> Index:
 def scatter(features: Floats, label: Index) -> float:
     """The sum of squared distances from each node to the mean of its group."""
     return float(np.sum((features - _means(features, label)[label]) ** 2))
+
+
+def _lloyd(features: Floats, count: int, generator: np.random.Generator) -> Index:
+    """SciPy's k-means, which would not stop by itself when a round changes nothing."""
+    one_round = partial(kmeans2, features, iter=1, missing="raise", check_finite=False)
+    centres, label = one_round(count, minit="++", rng=generator)
+    for _ in range(_ROUNDS - 1):
+        before, (centres, label) = label, one_round(centres, minit="matrix")
+        if np.array_equal(label, before):
+            break
+    return label
 
 
 def _joined(label: Index, features: Floats, edges: Index, count: int) -> Index:
