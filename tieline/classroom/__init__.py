@@ -1,0 +1,1 @@
+"""A web page on which learners play the roles of the market."""
