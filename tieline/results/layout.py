@@ -78,7 +78,14 @@ def _by_lines(joined: sparse.csr_array) -> Points:
         push = (far * _missing(points[:, None] - points[pivots], hops)).sum(axis=1)
         push += gather @ _missing(points[own] - points[other], length)
         points = points + 0.8 * push / total
-    return points
+    return _parted(points)
+
+
+def _parted(points: Points) -> Points:
+    """Buses that share a place, as small islands do, are set in a spiral around it."""
+    _, place, crowd = np.unique(points.round(1), return_inverse=True, return_counts=True)
+    rank = np.argsort(np.argsort(place, kind="stable")) - (crowd.cumsum() - crowd)[place]
+    return points + 0.4 * np.sqrt(rank) * np.exp(1j * _GOLDEN_ANGLE * rank)
 
 
 def _missing(step: Points, length: Floats) -> Points:
