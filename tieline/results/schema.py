@@ -83,6 +83,9 @@ TABLES: dict[str, dict[str, str]] = {
     | _texts("cnec", "line", "outage", "direction", "tso")
     | _numbers("shadow_price", "ram_mw", "fmax_mw", "frm_mw", "fref_mw", "f0_mw", "amr_mw")
     | _numbers("fav_mw", "fuaf_mw", "iva_mw", "ltn_mw"),
+    # `row` counts a period's binding CNECs from 0.
+    "binding_factors": {"time": TIME, "row": NUMBER, "hub": TEXT, "ptdf": NUMBER},
+    "hubs": {"time": TIME, "hub": TEXT} | _numbers("region", "mw", "min_mw", "max_mw"),
     "validation": {"time": TIME}
     | _texts("domain", "line", "outage", "direction", "tso", "reason")
     | _numbers("cut_mw"),

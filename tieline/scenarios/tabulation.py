@@ -16,6 +16,7 @@ from tieline.market.reasons import block_reasons, complex_reasons
 from tieline.scenarios.assessment import NOTICEABLE_MW, Assessment
 from tieline.scenarios.capacity_tables import Table, action_tables, capacity_tables
 from tieline.scenarios.operation_tables import operation_tables
+from tieline.scenarios.price_tables import price_tables
 
 
 def case_tables(case: Case) -> Iterator[Table]:
@@ -67,7 +68,9 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
         columns[end] = np.tile(coupling.zones[zone], len(times))
     yield name, columns
 
-    yield from once(shared, DAY_AHEAD, "tables", lambda: list(capacity_tables(run)))
+    yield from once(
+        shared, DAY_AHEAD, "tables", lambda: [*capacity_tables(run), *price_tables(run)]
+    )
     yield from action_tables(run)
     yield from operation_tables(run)
     yield from _blocks(run)
