@@ -120,6 +120,17 @@ class Result:
                 held = pa.concat_tables([held[cut:], pa.table(batch)])
             yield held.to_pandas()
 
+    def during(self, name: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
+        """A table's rows with a `time` from `first` to `last`. Other days are not read."""
+        with self._parquet(name) as file:
+            column, groups = file.schema_arrow.names.index("time"), []
+            for group in range(file.num_row_groups):
+                span = file.metadata.row_group(group).column(column).statistics
+                if not (span and span.has_min_max) or (span.min <= last and span.max >= first):
+                    groups.append(group)
+            rows = file.read_row_groups(groups).to_pandas()
+        return rows[rows["time"].between(first, last)].reset_index(drop=True)
+
     def save(self, out: str | Path, *, overwrite: bool = False) -> Path:
         """Write the result to the folder `out`, and return that."""
         out = Path(out).expanduser()
