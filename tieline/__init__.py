@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from tieline.results.folder import Result
     from tieline.results.opening import load
     from tieline.scenarios.auction import clear
+    from tieline.scenarios.explaining import explain
     from tieline.scenarios.exporting import export_case
     from tieline.scenarios.importing import import_case
     from tieline.scenarios.inspection import domain
@@ -24,6 +25,7 @@ __all__ = [
     "__version__",
     "clear",
     "domain",
+    "explain",
     "export_case",
     "import_case",
     "load",
@@ -38,6 +40,7 @@ _HOMES = {
     "Scenario": "tieline.scenarios.schema",
     "clear": "tieline.scenarios.auction",
     "domain": "tieline.scenarios.inspection",
+    "explain": "tieline.scenarios.explaining",
     "export_case": "tieline.scenarios.exporting",
     "import_case": "tieline.scenarios.importing",
     "load": "tieline.results.opening",

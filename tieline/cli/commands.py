@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from tieline.cli.domain import domain
+from tieline.cli.explain import explain
 from tieline.cli.exporting import export
 from tieline.cli.importing import import_case
 from tieline.cli.study import study
@@ -170,6 +171,7 @@ def clear(
     print(f"Report: {out / REPORT}")
 
 
+app.command()(explain)
 app.command()(study)
 app.command()(domain)
 app.command("import")(import_case)

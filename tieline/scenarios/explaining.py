@@ -1,0 +1,60 @@
+"""`tieline.explain`: one period of a run in plain sentences."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from tieline.errors import InputError
+from tieline.results.explain import Explanation, explain_period
+from tieline.results.explain.words import CENT
+from tieline.results.opening import load
+from tieline.results.result import Result
+from tieline.results.schema import TABLES
+from tieline.results.study.folder import StudyResult
+from tieline.scenarios.periods import Time, run_time
+
+
+def explain(
+    result: str | PathLike[str] | Result, time: Time | None = None, *, full: bool = False
+) -> Explanation:
+    """What limited trade in one period, why prices differ, what was redispatched, and who paid.
+
+    `result` is a run's result or its folder. `time` is the start of a period; without it, the most
+    congested one is taken. With `full`, no list is cut short.
+    """
+    run = _run(result if isinstance(result, Result | StudyResult) else load(Path(result)))
+    start, why = _most_congested(run) if time is None else (run_time(run, time), "")
+    return explain_period(run, start, why and f"{why} Choose another with --time.", full)
+
+
+def _run(result: Result | StudyResult) -> Result:
+    place = result.path or "The result"
+    if isinstance(result, StudyResult):
+        done = [own.path for own in result.results.values() if own.path]
+        example = f", such as {done[0]}" if done else ", from its `results`"
+        raise InputError(f"{place} is a study, not a run. Name one of its designs{example}.")
+    if result.summary["kind"] != "run":
+        raise InputError(
+            f"{place} is the result of an auction alone, and only a run can be explained. "
+            "Its report.html has the prices, and what limited trade."
+        )
+    if missing := [name for name in TABLES if name not in result]:
+        raise InputError(f'{place}: has no table "{missing[0]}". Run its scenario again.')
+    return result
+
+
+def _most_congested(run: Result) -> tuple[pd.Timestamp, str]:
+    if run["totals"]["congestion_rent"].max() >= CENT:
+        return run_time(run, None), "This is the period with the most congestion rent."
+    parts = run.batches("overloads", ["time", "overload_mw"])
+    overload = pd.concat([part.groupby("time")["overload_mw"].sum() for part in parts])
+    if len(overload):
+        return (
+            overload.round(6).idxmax(),
+            "No period earned congestion rent. This one had the most overload before redispatch.",
+        )
+    return (
+        run["totals"]["time"].iloc[0],
+        "No period earned congestion rent or had an overload, so this is the first.",
+    )
