@@ -120,6 +120,10 @@ TABLES: dict[str, dict[str, str]] = {
     "blocks": {"time": TIME}
     | _texts("block", "company", "zone", "side", "status")
     | _numbers("price", "mwh", "ratio", "gain"),
+    # The orders in the auction, added up by zone and price.
+    "bids": {"time": TIME}
+    | _texts("zone", "side", "kind")
+    | _numbers("price", "price_end", "offered_mw", "accepted_mw"),
     "fallbacks": {"time": TIME} | _texts("kind", "detail"),
     # `time` is the start of the delivery day. Amounts are positive.
     "ledger": {"time": TIME}
@@ -127,5 +131,5 @@ TABLES: dict[str, dict[str, str]] = {
     | _numbers("amount"),
     "accounts": _texts("agent", "role", "zone") | _numbers("balance", "cost", "surplus", "gain"),
     "messages": {"time": TIME, "delivery_day": TIME}
-    | _texts("sender", "receiver", "kind", "summary"),
+    | _texts("sender", "receiver", "kind", "summary", "sender_role", "receiver_role"),
 }

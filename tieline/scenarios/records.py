@@ -21,6 +21,7 @@ from tieline.market.book import Outcome
 from tieline.market.chance import Cover
 from tieline.market.orders import Acceptance, Orders
 from tieline.market.settlement import Payment
+from tieline.scenarios.bids import Bids, bids_of
 from tieline.solver.fallback import Fallback
 
 M = TypeVar("M", bound=Message)
@@ -52,6 +53,7 @@ class DayRecord:
     declined_worth: Floats
     gaps: dict[str, float]  # money, by figure
     conditional: list[tuple[str, Orders, Acceptance]]  # of bidders with blocks or complex orders
+    bids: Bids
 
     @property
     def conditions(self) -> list[Conditions]:
@@ -70,14 +72,16 @@ class Wiretap:
     def __init__(self, case: Case) -> None:
         self._case = case
         self._heard: dict[Day, list[Envelope]] = defaultdict(list)
-        self.log: list[tuple[int, int, str, str, str, str]] = []
+        self._bus_zone = np.unique(case.buses.zone, return_inverse=True)[1]
+        self.log: list[tuple[int, int, str, str, str, str, str, str]] = []
 
     def hear(self, envelope: Envelope) -> None:
         message = envelope.message
         self._heard[message.day].append(envelope)
         parties = envelope.sender.name, envelope.receiver.name
-        kind = type(message).__name__
-        self.log.append((envelope.sent, message.day.number, *parties, kind, message.summary()))
+        roles = envelope.sender.role, envelope.receiver.role
+        what = type(message).__name__, message.summary()
+        self.log.append((envelope.sent, message.day.number, *parties, *what, *roles))
 
     def close(self, day: Day) -> DayRecord:
         heard: dict[type, list[Any]] = defaultdict(list)
@@ -117,11 +121,13 @@ class Wiretap:
         order = np.argsort(np.concatenate([plan.items for plan in units]))
         unit_fallbacks = [fallback for plan in units for fallback in plan.fallbacks]
         accepted = {e.receiver: e.message.acceptance for e in heard[messages.AuctionResult]}
-        conditional = [
+        book = [
             (e.sender.name, e.message.orders, acceptance)
             for e in heard[messages.OrderSubmission]
-            if not e.message.orders.are_convex and (acceptance := accepted[e.sender])
+            if (acceptance := accepted[e.sender])
         ]
+        zone_of = np.zeros(len(published.capacity.coupling.zones), dtype=np.intp)
+        zone_of[published.capacity.bus_node] = self._bus_zone
         return DayRecord(
             day,
             published.capacity,
@@ -153,5 +159,6 @@ class Wiretap:
                 "commitment_gap": report.commitment_gap,
                 "action_gap": report.action_gap,
             },
-            conditional,
+            [bidder for bidder in book if not bidder[1].are_convex],
+            bids_of([bidder[1:] for bidder in book], zone_of),
         )

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from tieline.agents.base import DAY_AHEAD, Shared, once
-from tieline.arrays import Floats, share, sum_by
+from tieline.arrays import Floats, Text, share, sum_by
 from tieline.grid.case import Case
 from tieline.market.book import Book, Clearing
 from tieline.market.orders import SELL
 from tieline.market.reasons import block_reasons, complex_reasons
 from tieline.scenarios.assessment import NOTICEABLE_MW, Assessment
+from tieline.scenarios.bids import KINDS, Bids
 from tieline.scenarios.capacity_tables import Table, action_tables, capacity_tables
 from tieline.scenarios.operation_tables import operation_tables
 from tieline.scenarios.price_tables import price_tables
@@ -74,6 +76,7 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
     yield from action_tables(run)
     yield from operation_tables(run)
     yield from _blocks(run)
+    yield "bids", _bids(run, zones)
     yield "overloads", _overloads(run)
     yield "ledger", _ledger(run)
     reasons = {key: [getattr(f, key) for f in run.fallbacks] for key in ("kind", "detail")}
@@ -91,7 +94,8 @@ def messages_table(log: Sequence[tuple[Any, ...]], first: pd.Timestamp) -> Table
         return times.tz_localize(first.tz, ambiguous=earlier, nonexistent="shift_forward")
 
     when = {"time": local(np.array(sent)), "delivery_day": local(np.array(day) * 24 * 60)}
-    words = zip(("sender", "receiver", "kind", "summary"), map(list, texts), strict=True)
+    columns = "sender", "receiver", "kind", "summary", "sender_role", "receiver_role"
+    words = zip(columns, map(list, texts), strict=True)
     return "messages", when | dict(words)
 
 
@@ -127,6 +131,21 @@ def _blocks(run: Assessment) -> Iterator[Table]:
                     what = {"side": np.where(table.side == SELL, "sell", "buy"), "price": price}
                     what |= {"mwh": power * run.hours, "ratio": ratio}
                     yield "blocks", who | what | asdict(why(book, clearing))
+
+
+def _bids(run: Assessment, zones: Text) -> dict[str, Any]:
+    bids = Bids.join([record.bids for record in run.records])
+    period = bids.period + np.repeat(run.starts, [len(record.bids) for record in run.records])
+    return {
+        "time": run.times[period],
+        "zone": pa.array(zones).take(bids.zone),
+        "side": pa.array(["buy", "sell"]).take((bids.side == SELL).astype(np.intp)),
+        "kind": pa.array(KINDS).take(bids.kind),
+        "price": bids.price,
+        "price_end": np.where(bids.price_end == bids.price, np.nan, bids.price_end),
+        "offered_mw": bids.offered_mw,
+        "accepted_mw": bids.accepted_mw,
+    }
 
 
 def _overloads(run: Assessment) -> dict[str, Any]:
