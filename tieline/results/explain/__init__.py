@@ -63,4 +63,8 @@ def _warnings(period: Period) -> list[str]:
 def _wrapped(line: str) -> str:
     if line.startswith(INDENT):
         return line
-    return textwrap.fill(line, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    hanging = INDENT * line.startswith("* ")
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.fill(line.replace(" MW", "\0MW")).replace("\0", " ")  # a unit stays in place

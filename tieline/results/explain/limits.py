@@ -77,7 +77,10 @@ def _cnecs(period: Period, words: Words) -> Iterator[str]:
     ):
         own = rows[rows["line"] == line].itertuples()
         if named := [f'"{row.cnec}" ({amount(row.shadow_price)})' for row in own]:
-            yield from ("", f"{cause}. The shadow prices were those of {words.names(named)}.")
+            yield from (
+                "",
+                f"{cause}. The rows, with their shadow prices, were {words.names(named)}.",
+            )
 
 
 def _flows(period: Period) -> pd.Series:

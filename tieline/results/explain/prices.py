@@ -13,8 +13,8 @@ import pandas as pd
 
 from tieline.results.explain.limits import at_position_limits, border_names
 from tieline.results.explain.period import Period
-from tieline.results.explain.words import CENT, Term, Words, added, amount, joined, trimmed
-from tieline.results.verdict import count
+from tieline.results.explain.words import CENT, Term, Words, added, amount, joined, mw, trimmed
+from tieline.results.verdict import NEGLIGIBLE, count
 
 _SPREADS = 3
 _LISTED = 12
@@ -23,7 +23,7 @@ _LISTED = 12
 def tell(period: Period, words: Words) -> list[str]:
     prices = period.by("prices", "zone")["price"]
     prices = prices.loc[prices.round(6).sort_index().sort_values(kind="stable").index]
-    lines = [_levels(period, prices, words)]
+    lines = [_levels(period, prices, words), *_marginal_orders(period, prices, words)]
     if prices.max() - prices.min() >= CENT:
         lines += _trade(period, words)
         lines += _spreads(period, prices, words)
@@ -44,6 +44,21 @@ def _levels(period: Period, prices: pd.Series, words: Words) -> str:
     return f"The day-ahead price was {joined(each)}."
 
 
+def _marginal_orders(period: Period, prices: pd.Series, words: Words) -> Iterator[str]:
+    if period.is_nodal:  # its bids are known by zone, and its prices by bus
+        return
+    bids = period["bids"].query("kind == 'step'")
+    price, ends = prices[bids["zone"]].to_numpy(), bids[["price", "price_end"]]
+    at_price = (ends.min(axis=1) - CENT < price) & (price < ends.max(axis=1) + CENT)
+    orders = bids[at_price].groupby(["zone", "side"])[["accepted_mw", "offered_mw"]].sum()
+    if found := [
+        f"{mw(taken)} of {mw(offered)} {'offered' if side == 'sell' else 'bid for'} in zone {zone}"
+        for (zone, side), taken, offered in orders.itertuples(name=None)
+        if NEGLIGIBLE < taken < offered - NEGLIGIBLE
+    ]:
+        yield f"An order that is partly accepted sets its zone's price: {words.names(found)}."
+
+
 def _trade(period: Period, words: Words) -> Iterator[str]:
     zones = period.by("net_positions", "zone")["mw"]
     if not period.is_nodal:  # the auction's, as a schedule may differ from what was sold
@@ -55,7 +70,9 @@ def _trade(period: Period, words: Words) -> Iterator[str]:
 def _spreads(period: Period, prices: pd.Series, words: Words) -> Iterator[str]:
     routes = _routes(period)
     group = {hub: k for k, own in enumerate(nx.connected_components(routes)) for hub in own}
-    prices = prices[prices.index.isin(period["hubs"]["hub"])]
+    if not (known := prices.index.isin(period["hubs"]["hub"])).all():
+        yield "Spreads can be split for each zone's cheapest and dearest bus, and for links' ends."
+    prices = prices[known]
     cheapest = {group[name]: name for name in prices.index[::-1]}
     if len(cheapest) > 1:
         apart = words.names([_place(period, name) for name in sorted(cheapest.values())])
@@ -63,10 +80,13 @@ def _spreads(period: Period, prices: pd.Series, words: Words) -> Iterator[str]:
     pairs = [(cheapest[group[name]], name) for name in prices.index]
     pairs = [(low, high) for low, high in pairs if prices[high] - prices[low] >= CENT]
     pairs.sort(key=lambda pair: round(prices[pair[0]] - prices[pair[1]], 6))
-    for low, high in words.few(pairs, _SPREADS)[0]:
+    shown, rest = words.few(pairs, _SPREADS)
+    for low, high in shown:
         route = nx.shortest_path(routes, low, high, weight="weight")
         yield ""
         yield from _spread(period, route, prices[high] - prices[low], words)
+    if rest:
+        yield f"{len(rest):,} smaller spreads are left out."
 
 
 def _routes(period: Period) -> nx.Graph:

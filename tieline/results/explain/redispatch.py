@@ -44,7 +44,7 @@ def _balancing(period: Period, words: Words) -> Iterator[str]:
     if strayed := words.changes(zones["imbalance_mw"].items()):
         yield f"On the day, zones were off their schedules, with a surplus positive: {strayed}."
     if answer := words.changes(zones["activated_mw"].items()):
-        yield f"Balancing, which comes before redispatch and ignores lines, added {answer}."
+        yield f"Balancing, which comes before redispatch and ignores lines, acted in {answer}."
         yield f"The imbalance price was {_range(zones['price'])}."
 
 
@@ -120,7 +120,8 @@ def _moves(period: Period, words: Words) -> Iterator[str]:
     moved = units[units["move"].abs() >= NEGLIGIBLE]
     if not len(moved):
         yield "No unit was redispatched."
-    for verb, own in (("lowered", moved[moved["move"] < 0]), ("raised", moved[moved["move"] > 0])):
+    for verb, sign in (("lowered", -1), ("raised", 1)):
+        own = moved.assign(move=sign * moved["move"]).query("move > 0")
         if terms := [
             (f"{row.Index}: {row.technology} in zone {row.zone}, cost {amount(row.cost)}", row.move)
             for row in own.itertuples()
@@ -129,14 +130,17 @@ def _moves(period: Period, words: Words) -> Iterator[str]:
             yield from added(words.largest(terms), (f"{verb} in all", own["move"].sum()), "MW")
 
     links = period.by("link_flows", "link")
-    if changed := words.changes((links["final_mw"] - links["market_mw"]).items()):
-        yield f"It changed the flow on HVDC links: {changed}."
+    if changed := words.changes((links["final_mw"] - links["market_mw"]).items(), "link"):
+        yield f"Redispatch changed the HVDC flow of {changed}."
     shift = _position_changes(period)
     if changed := words.changes(shift.items()):
-        yield f"It changed net positions: {changed}."
+        yield f"Redispatch changed the net position of {changed}."
     served = units.groupby("zone")["move"].sum().sub(shift, fill_value=0.0)
     if changed := words.changes(served.items()):
-        yield f"It changed the demand served, net of fixed infeed: {changed}."
+        yield f"Redispatch changed the demand served, net of fixed infeed, in {changed}."
+    if abs(gap := shift.sum()) >= NEGLIGIBLE:
+        lack = "a shortfall" if gap > 0 else "a surplus"
+        yield f"In all, redispatch made up for {lack} of {mw(abs(gap))} in the schedules."
     if len(moved):
         yield from _why(period)
     if len(moved) and len(local := period["local_prices"]):

@@ -39,7 +39,9 @@ def joined(items: Iterable[str]) -> str:
 
 
 def added(terms: Sequence[Term], total: Term, unit: str = "") -> list[str]:
-    """A sum, written downwards."""
+    """A sum, written downwards. A last term makes the numbers add up as they are shown."""
+    rounding = round(total[1], 2) - sum(round(value, 2) for _, value in terms)
+    terms = [*terms, ("rounding", rounding)] if abs(rounding) >= CENT else terms
     rows = [("-" if value < 0 else "+", abs(value), label) for label, value in terms]
     rows.append(("=", total[1], total[0]))
     width = max(len(amount(value)) for _, value, _ in rows)
@@ -75,7 +77,7 @@ class Words:
     def each(self, terms: Iterable[Term], form: Callable[[float], str]) -> str:
         return joined(f"{name} ({form(value)})" for name, value in self.largest(terms))
 
-    def changes(self, terms: Iterable[Term]) -> str:
+    def changes(self, terms: Iterable[Term], kind: str = "zone") -> str:
         """Those in MW that are not zero; empty if there is none."""
-        changed = [term for term in terms if abs(term[1]) >= NEGLIGIBLE]
+        changed = [(f"{kind} {name}", own) for name, own in terms if abs(own) >= NEGLIGIBLE]
         return self.each(changed, signed_mw) if changed else ""
