@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tieline.scenarios.exporting import export_case
     from tieline.scenarios.importing import import_case
     from tieline.scenarios.inspection import domain
+    from tieline.scenarios.reporting import figure
     from tieline.scenarios.run import run
     from tieline.scenarios.schema import Scenario
     from tieline.scenarios.study.run import study
@@ -27,6 +28,7 @@ __all__ = [
     "domain",
     "explain",
     "export_case",
+    "figure",
     "import_case",
     "load",
     "run",
@@ -42,6 +44,7 @@ _HOMES = {
     "domain": "tieline.scenarios.inspection",
     "explain": "tieline.scenarios.explaining",
     "export_case": "tieline.scenarios.exporting",
+    "figure": "tieline.scenarios.reporting",
     "import_case": "tieline.scenarios.importing",
     "load": "tieline.results.opening",
     "run": "tieline.scenarios.run",

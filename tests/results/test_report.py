@@ -9,7 +9,7 @@ import pytest
 
 from tieline.errors import InputError
 from tieline.results import schema, verdict
-from tieline.results.report import rewrite_report, run_report
+from tieline.scenarios.reporting import rewrite_report, run_report
 
 
 def visible(page):
@@ -61,7 +61,7 @@ def test_only_rounding_noise_is_shown_as_zero(value, text):
 def test_the_page_refers_to_nothing_outside_itself(make_result):
     page = run_report(make_result())
     markup = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
-    assert re.findall(r'(?:src|href)="(?!data:)|url\(|@import', markup) == []
+    assert re.findall(r'(?:src|href)="(?!data:|#)|url\(|@import', markup) == []
     assert "default-src 'none'" in markup
     assert "plotly.js v" in page
 

@@ -1,5 +1,6 @@
 """A domain in the plane of two zones' positions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,7 @@ def section(shape: Shape, x: int, y: int, balance: int) -> Outline:
     domain = shape.domain.take(shape.needed)
     _require_distinct(domain, x, y, balance)
     shape.require_bounded()
-    moves = np.array([_move(domain, zone, balance) for zone in (x, y)])
+    moves = np.array([slice_move(domain, zone, balance) for zone in (x, y)])
     if moves[0, y] or moves[1, x]:
         raise InputError(f"{domain.zones[x]} and {domain.zones[y]} are the hubs of one link.")
     through = np.zeros(len(domain.zones)) if domain.point is None else domain.point
@@ -60,7 +61,7 @@ def _require_distinct(domain: Polytope, *zones: int) -> None:
         raise InputError(f"expected different zones, found {', '.join(domain.zones[[*zones]])}.")
 
 
-def _move(domain: Polytope, zone: int, balance: int) -> Floats:
+def slice_move(domain: Polytope, zone: int, balance: int) -> Floats:
     """The change in all positions for one more MW in `zone`."""
     other = next((int(sum(link) - zone) for link in domain.links if zone in link), balance)
     move = np.zeros(len(domain.zones))
@@ -88,6 +89,18 @@ def _edges(shape: Shape, x: int, y: int) -> tuple[MW, MW, list[list[str]]]:
         furthest(direction)
         return names[body.rows[support.binding()]].tolist()
 
+    starts = _true_corners(ring_around(furthest))
+    if len(starts) == 1:
+        return starts, starts, [names[body.flat].tolist()]
+    if len(starts) == 2:
+        along = (starts[0] - starts[1]) / np.linalg.norm(starts[0] - starts[1])
+        return starts, starts, [limits(along), limits(-along)]
+    ends = np.roll(starts, -1, axis=0)
+    return starts, ends, [limits(_outward(*edge)) for edge in zip(starts, ends, strict=True)]
+
+
+def ring_around(furthest: Callable[[Floats], MW]) -> list[MW]:
+    """Points around a convex area, with all its corners, from its furthest in each direction."""
     ring = [furthest(np.array(way)) for way in ((1.0, 0), (0, 1.0), (-1.0, 0), (0, -1.0))]
     at = 0
     while at < len(ring):  # push each edge outwards until it stays
@@ -98,14 +111,7 @@ def _edges(shape: Shape, x: int, y: int) -> tuple[MW, MW, list[list[str]]]:
                 ring.insert(at + 1, point)
                 continue
         at += 1
-    starts = _true_corners(ring)
-    if len(starts) == 1:
-        return starts, starts, [names[body.flat].tolist()]
-    if len(starts) == 2:
-        along = (starts[0] - starts[1]) / np.linalg.norm(starts[0] - starts[1])
-        return starts, starts, [limits(along), limits(-along)]
-    ends = np.roll(starts, -1, axis=0)
-    return starts, ends, [limits(_outward(*edge)) for edge in zip(starts, ends, strict=True)]
+    return ring
 
 
 def _outward(start: MW, end: MW) -> Floats:

@@ -1,7 +1,6 @@
 """A domain's figures as tables and as a page."""
 
 from collections.abc import Callable
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
@@ -12,13 +11,12 @@ from tieline.arrays import MW
 from tieline.errors import InputError, did_you_mean
 from tieline.geometry.outline import Outline, projection, section
 from tieline.geometry.shape import MOST_DIMENSIONS, Shape
-from tieline.results.domain_figure import domain_figure
-from tieline.results.report import templates
+from tieline.results.domain_figure import domain_figure, outside
+from tieline.results.pages import render
 from tieline.results.staging import staged_file
 from tieline.results.verdict import count
 
 Axes = tuple[str, str] | None
-_OUTSIDE_MW = 0.01
 
 
 class DomainView:
@@ -35,13 +33,7 @@ class DomainView:
         self._cnecs = cnecs
         self.title, self.notes, self.warnings = title, list(notes), list(warnings)
         self._shape, self._domain = shape, shape.domain
-        if (point := self._domain.point) is not None:
-            excess = self._domain.ptdf @ point - self._domain.ram
-            if excess.max() > _OUTSIDE_MW:
-                self.notes.append(
-                    "The clearing point is outside this domain: it passes the margin of "
-                    f'"{self._domain.names[excess.argmax()]}" by {excess.max():,.2f} MW.'
-                )
+        self.notes += outside(self._domain)
 
     def __repr__(self) -> str:
         return f"<Domain of {self.title}>"
@@ -141,14 +133,13 @@ class DomainView:
         if path.exists() and not overwrite:
             raise InputError(f"{out}: already exists. Choose another name, or use --overwrite.")
         outline = self._outline(axes, balance)
-        template = templates().get_template("domain.html")
-        page = template.render(
+        page = render(
+            "domain.html",
             view=self,
             caption=self.caption(axes, balance),
             edges=_edge_table(outline),
             vertices=self.vertices if self._shape.has_vertices else None,
             charts={"domain": domain_figure(self._domain, outline)},
-            plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
         )
         with staged_file(path) as partial:
             partial.write_bytes(page.encode())

@@ -18,6 +18,7 @@ Figure = dict[str, Any]
 # Okabe and Ito's palette, without the yellow that is faint on white.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
 
+_DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px"]
 _PRICE = "Price (money per MWh)"
 
 
@@ -59,24 +60,26 @@ def prices_by_period(curves: pd.DataFrame, *, band: bool) -> Figure:
 
 def daily_money(days: pd.DataFrame) -> Figure:
     dates = list(days.index.strftime("%Y-%m-%d"))
-    bars = [
+    bars: list[dict[str, Any]] = [
         {"type": "bar", "name": as_text(name), "x": dates, "y": _array(days[name].to_numpy())}
         for name in days
     ]
+    for bar in bars[1:]:
+        bar["marker"] = {"pattern": {"shape": "/", "fillmode": "overlay", "size": 6}}
     axis = {"title": {"text": "Delivery day"}, "type": "category" if len(days) < 8 else "date"}
     return new_figure(bars, axis, "Money per day", digits=",.0f")
 
 
 def _steps(curves: pd.DataFrame, x: dict[str, Any], band: bool) -> list[dict[str, Any]]:
     """Each value holds for its whole period, the last one too."""
-    widest = 3.5 if len(curves) <= 24 * 31 else 1.5
+    widest = 4 if len(curves) <= 24 * 31 else 2
     # Later lines are thinner, so that zones at one price all stay visible.
-    widths = np.linspace(widest, 1.0, curves.shape[1]).tolist()
+    widths = np.linspace(widest, widest / 2, curves.shape[1]).tolist()
     traces = []
-    for name, width in zip(curves, widths, strict=True):
+    for name, width, dash in zip(curves, widths, _DASHES, strict=False):
         values = curves[name].to_numpy()
         y = _array(np.append(values, values[-1]))
-        line = {"shape": "hv", "width": width}
+        line = {"shape": "hv", "width": width, "dash": "solid" if band else dash}
         traces.append({"mode": "lines", "name": as_text(name), "y": y, "line": line, **x})
     if band:
         lowest, highest, median = traces
@@ -103,6 +106,16 @@ def new_figure(
         "yaxis": grid | {"title": {"text": y_title}, "hoverformat": digits, "rangemode": "tozero"},
     }
     return {"data": traces, "layout": layout}
+
+
+def with_title(figure: Figure, title: str, subtitle: str = "") -> Figure:
+    """For a figure that stands alone. Plotly's own style is off, as it is in a page."""
+    layout, room = figure["layout"], 50
+    heading = {"text": as_text(title), "subtitle": {"text": as_text(subtitle)}, "x": 0.01}
+    heading |= {"yref": "container", "y": 1, "yanchor": "top", "pad": {"t": 24 if subtitle else 12}}
+    more = {"margin": layout["margin"] | {"t": layout["margin"]["t"] + room}, "template": {}}
+    height = layout.get("height", 560 if "scaleanchor" in layout["yaxis"] else 400) + room
+    return figure | {"layout": layout | more | {"title": heading, "height": height}}
 
 
 def as_text(name: str) -> str:

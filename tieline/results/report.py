@@ -1,17 +1,22 @@
 """`report.html`: one page that opens offline and gives the verdict first."""
 
-from functools import cache
-from importlib.resources import files
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tieline.errors import InputError
-from tieline.results import auction, figures, indicators, manifest, schema, verdict
-from tieline.results.result import Result, load
-from tieline.results.staging import staged_file
+from tieline.results import auction, figures, indicators, schema
+from tieline.results.pages import render
+from tieline.results.pictures import curves
+from tieline.results.pictures.chart import ROLES, Chart, NothingToDraw
+from tieline.results.pictures.gallery import OF_PERIOD, OF_RUN, Gallery
+from tieline.results.pictures.period import Period
+from tieline.results.result import Result
+
+_MOST_ZONES = 24  # whose curves a period shows
 
 _TEXTS = ("input_hash", "case", "start", "end", "method", "security", "cooperation", "compensation")
 _NEEDS: dict[str, type | tuple[type, ...]] = {
@@ -33,98 +38,85 @@ _AUCTION_NEEDS: dict[str, type | tuple[type, ...]] = {
 }
 
 
-@cache
-def templates() -> Environment:
-    pages = Environment(
-        loader=PackageLoader("tieline.results"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.filters["number"] = verdict.number
-    pages.filters["hours"] = lambda hours: f"{hours:,.2f}".rstrip("0").rstrip(".")
-    return pages
-
-
-def _render(template: str, result: Result, **values: Any) -> str:
-    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
-    page = templates().get_template(template)
-    return page.render(summary=result.summary, verdict=verdict, plotly=plotly, **values)
-
-
 def auction_report(result: Result) -> str:
     """The report of one auction, as HTML."""
     prices = result["prices"]
     zones = prices["zone"].unique()
     prices = prices.pivot(index="period", columns="zone", values="price")[zones]
-    curves, blocks = figures.price_curves(prices), result["blocks"]
+    lines, blocks = figures.price_curves(prices), result["blocks"]
     missed = blocks[blocks["status"] == "paradoxically rejected"]
-    return _render(
+    return render(
         "auction.html",
-        result,
+        summary=result.summary,
         auction=auction,
         fallbacks=result["fallbacks"].dropna().drop_duplicates("kind"),
         zones=auction.by_zone(result),
         limits=auction.binding_limits(result),
         missed=missed.sort_values("gain", ascending=False, kind="stable"),
-        banded=curves is not prices,
-        charts={"prices": figures.prices_by_period(curves, band=curves is not prices)},
+        banded=lines is not prices,
+        charts={"prices": figures.prices_by_period(lines, band=lines is not prices)},
     )
 
 
-def run_report(result: Result) -> str:
-    """The report of a run, as HTML."""
-    places = indicators.priced_places(result)
-    banded = places > len(figures.COLOURS)
+def run_page(gallery: Gallery, periods: Mapping[pd.Timestamp, str]) -> str:
+    """The report of a run, as HTML. `periods` has the reason for each one that it shows."""
+    result, charts, missing = gallery.result, {}, {}
+
+    def add(key: str, draw: Callable[[], Chart]) -> str:
+        try:
+            charts[key] = draw()
+        except NothingToDraw as reason:
+            missing[key] = str(reason)
+        return key
+
+    for name, draw in OF_RUN.items():
+        add(name, partial(draw, gallery))
+    shown, days = [], set()
+    for number, (time, why) in enumerate(periods.items(), 1):
+        period = Period(result, time)
+        for name, draw_period in OF_PERIOD.items():
+            if name != "messages" or time.date() not in days:
+                add(f"{name}-{number}", partial(draw_period, gallery, period))
+        days.add(time.date())
+        zones, half = period.by_price, _MOST_ZONES // 2
+        zones = sorted(zones if len(zones) <= _MOST_ZONES else zones[:half] + zones[-half:])
+        keys = [
+            add(f"curves-{number}-{place}", partial(curves.curves_chart, period, zone))
+            for place, zone in enumerate(zones, 1)
+        ]
+        shown.append({"period": period, "why": why, "curves": keys, "how": curves.caption(period)})
+
     receipts = indicators.receipts(result)
-    return _render(
+    return render(
         "run.html",
-        result,
+        summary=result.summary,
         meanings=schema.FIGURES,
+        roles=ROLES,
         fallbacks=indicators.first_fallbacks(result),
         by_role=_net(receipts, "role", "kind"),
         by_zone=_net(receipts[receipts["zone"] != ""], "zone", "role").sort_index(),
-        places=places,
-        banded=banded,
-        cnecs=indicators.cnec_rents(result),
-        borders=indicators.border_rents(result),
-        overloads=indicators.overloaded_lines(result),
-        charts=_charts(result, banded),
+        gallery=gallery,
+        periods=shown,
+        words=charts,
+        missing=missing,
+        charts={key: chart.figure for key, chart in charts.items()},
     )
 
 
-def rewrite_report(folder: Path) -> Path:
-    """Write the report of the result in `folder` again, and return its path."""
-    result = load(folder)
-    summary, place = result.summary, folder / manifest.SUMMARY
-    kinds = {"run": (run_report, _NEEDS), "auction": (auction_report, _AUCTION_NEEDS)}
-    if summary["kind"] not in kinds:
+def require_whole(summary: Mapping[str, Any], place: Path) -> None:
+    """Refuse a summary that no report can be written from."""
+    needs = {"run": _NEEDS, "auction": _AUCTION_NEEDS}.get(summary["kind"])
+    if needs is None:
         raise InputError(f'{place}: there is no report for a result of kind "{summary["kind"]}".')
-    report, needs = kinds[summary["kind"]]
     for key, expected in needs.items():
         if key not in summary or not isinstance(summary[key], expected):
             raise InputError(f'{place}: damaged, "{key}" is missing or of the wrong type.')
-    path = folder / manifest.REPORT
-    with staged_file(path.expanduser()) as partial:
-        partial.write_bytes(report(result).encode())
-    return path
+    lacking = [name for name in schema.TABLES if name not in summary["tables"]]
+    if lacking and summary["kind"] == "run":
+        raise InputError(f'{place}: damaged, it lists no table "{lacking[0]}".')
 
 
 def _net(receipts: pd.DataFrame, rows: str, columns: str) -> pd.DataFrame:
     """Receipts added up in a table, which keeps the order of the roles."""
     sums = receipts.groupby([rows, columns])["amount"].sum(skipna=False).unstack(fill_value=0.0)
     return sums.reindex(index=receipts[rows].unique(), columns=receipts[columns].unique())
-
-
-def _charts(result: Result, band: bool) -> dict[str, Any]:
-    days = indicators.daily_totals(result, ["congestion_rent", "redispatch_cost"])
-    charts = {"daily": figures.daily_money(days.rename(columns=verdict.LABELS))}
-    curves, minutes = (
-        indicators.price_table(result, figures.price_curves),
-        result.summary["minutes"],
-    )
-    if not curves.empty:
-        charts["prices"] = figures.prices_over_time(curves, minutes, band=band)
-        charts["duration"] = figures.price_duration(curves, minutes, band=band)
-    return charts

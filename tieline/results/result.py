@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from tieline.arrays import Floats
 from tieline.errors import InputError, did_you_mean
 from tieline.results import manifest
 from tieline.results.staging import Staging
@@ -121,15 +123,16 @@ class Result:
             yield held.to_pandas()
 
     def during(self, name: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
-        """A table's rows with a `time` from `first` to `last`. Other days are not read."""
+        """A table's rows with a `time` from `first` to `last`. Other weeks are not read."""
         with self._parquet(name) as file:
             column, groups = file.schema_arrow.names.index("time"), []
             for group in range(file.num_row_groups):
                 span = file.metadata.row_group(group).column(column).statistics
                 if not (span and span.has_min_max) or (span.min <= last and span.max >= first):
                     groups.append(group)
-            rows = file.read_row_groups(groups).to_pandas()
-        return rows[rows["time"].between(first, last)].reset_index(drop=True)
+            rows = file.read_row_groups(groups, use_threads=False)
+        wanted = rows["time"].to_pandas().between(first, last).to_numpy()
+        return rows.filter(wanted).to_pandas(use_threads=False)
 
     def save(self, out: str | Path, *, overwrite: bool = False) -> Path:
         """Write the result to the folder `out`, and return that."""
@@ -198,6 +201,20 @@ def load(folder: str | Path) -> Result:
     folder = folder.resolve()
     paths = [folder / name for name in sorted(manifest.file_names(summary) - {manifest.SUMMARY})]
     return Result(summary, {p.name: StoredFile.at(p) for p in paths if p.is_file()}, folder)
+
+
+def rows_by_item(result: Result, name: str, column: str, items: int) -> Iterator[Floats]:
+    """A column of a table with a row per period and item, in parts of (periods, items)."""
+    with result._parquet(name) as file:
+        size, held = max(items, 1), np.zeros(0)
+        rows = size * (1 + BATCH_ROWS // size)
+        for batch in file.iter_batches(rows, columns=[column], use_threads=False):
+            held = np.append(held, batch[0].to_numpy(zero_copy_only=False))
+            if len(held) >= rows:
+                yield held[:rows].reshape(-1, size)
+                held = held[rows:]
+        if len(held):
+            yield held.reshape(-1, size)
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -101,6 +101,26 @@ def headline(summary: Summary) -> list[str]:
     return ["consumer_cost", "generation_cost", "congestion_rent", "redispatch_cost", *balancing]
 
 
+def who_pays(summary: Summary) -> list[str]:
+    """How the consumer cost comes about, and where it goes."""
+    if any(summary[key] is None for key in (*headline(summary), "consumer_payments")):
+        return []
+    terms = [f"{number(summary['consumer_payments'])} for energy in the day-ahead market"]
+    for key, sign, what in (
+        ("redispatch_cost", 1, "for redispatch"),
+        ("balancing_cost", 1, "for balancing"),
+        ("congestion_rent", -1, "of congestion rent"),
+    ):
+        if amount := round(sign * (summary[key] or 0), 2):
+            terms.append(f"{'plus' if amount > 0 else 'less'} {number(abs(amount))} {what}")
+    tariffs = " TSOs pass their costs and the rent on through tariffs." * (len(terms) > 1)
+    return [
+        f"Consumers pay {number(summary['consumer_cost'])}: {', '.join(terms)}.{tariffs}",
+        f"Generators spend {number(summary['generation_cost'])} on generation, and are left with "
+        f"{number(summary['producer_surplus'])}.",
+    ]
+
+
 def gains(summary: Summary) -> list[tuple[str, float | None]]:
     """Each company's gain over honest bidding, the largest of either sign first."""
     return sorted(summary.get("gains", {}).items(), key=lambda gain: -abs(gain[1] or 0))

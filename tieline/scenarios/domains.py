@@ -1,6 +1,8 @@
 """What a result keeps of its domains, and how any period's domain is made again from that."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,7 @@ from tieline.grid.case import Buses, Lines, Links
 from tieline.grid.conditions import Ratings
 from tieline.grid.contingencies import Contingencies
 from tieline.results.result import Result
-from tieline.solver.limits import Tightened
+from tieline.solver.limits import Limits, Tightened
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,43 +62,52 @@ _CLASSES = (
 )
 
 
+class Rebuilder:
+    """Keeps the grid's factors from one period to the next."""
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    def at(
+        self, time: pd.Timestamp, name: str | None = None
+    ) -> tuple[FlowBasedDomain, StoredDay, int]:
+        """The day's domain of that name, or the auction's choice, and the period's number."""
+        summary = self._result.summary
+        if not summary["tables"]["domain_inputs"]:
+            raise InputError(f'this run calculated no domain: its method is "{summary["method"]}".')
+        index = pd.concat(self._result.batches("domain_inputs", ["time", "part"]))
+        starts = index["time"][(index["part"] == "day") & (index["time"] <= time)].tolist()
+        day = self._read("day", starts[-1])
+        errors: list[MW] = []
+        while sum(map(len, errors)) < day.past_errors:
+            errors.insert(0, self._read("day", starts[-1 - FLOW_LAG - len(errors)]).flow_errors)
+        period = (time - starts[-1]) // pd.Timedelta(minutes=summary["minutes"])
+        recipes = {recipe.name: recipe for recipe in day.recipes}
+        if name is not None and name not in recipes:
+            hint = did_you_mean(name, recipes)
+            raise InputError(f'no domain "{name}".{hint} There are: {", ".join(recipes)}.')
+        recipe = day.recipes[day.chosen[period]] if name is None else recipes[name]
+        recipe = replace(recipe, errors=np.vstack(errors) if errors else None)
+        return self._calculator.calculate(recipe), day, period
+
+    @cached_property
+    def _calculator(self) -> DomainCalculator:
+        grid = self._read("grid", pd.Timestamp(self._result.summary["start"]))
+        parts = grid.buses, grid.lines, grid.links, grid.contingencies, grid.actions
+        return DomainCalculator(Interconnection(*parts), grid.rules)
+
+    def _read(self, part: str, time: pd.Timestamp) -> Any:
+        rows = self._result.during("domain_inputs", time, time)
+        try:
+            return decode(rows["json"][rows["part"] == part].iloc[0], _CLASSES)
+        except (ValueError, KeyError, TypeError, IndexError) as error:
+            raise InputError(f"domain_inputs.parquet: damaged ({error}).") from None
+
+
 def rebuilt(
     result: Result, time: pd.Timestamp, name: str | None = None
 ) -> tuple[FlowBasedDomain, StoredDay, int]:
-    """The day's domain of that name, or the one that the auction chose, and the period's number."""
-    stored = result["domain_inputs"]
-    if not len(stored):
-        raise InputError(
-            f'this run calculated no domain: its method is "{result.summary["method"]}".'
-        )
-    days = stored[stored["part"] == "day"]
-    row = days[days["time"] <= time].iloc[-1]
-    try:
-        grid = decode(stored.loc[stored["part"] == "grid", "json"].iloc[0], _CLASSES)
-        day = decode(row["json"], _CLASSES)
-        errors = _past_errors(days.loc[days["time"] <= time, "json"].tolist(), day.past_errors)
-    except (ValueError, KeyError, TypeError, IndexError) as error:
-        raise InputError(f"domain_inputs.parquet: damaged ({error}).") from None
-    period = (time - row["time"]) // pd.Timedelta(minutes=result.summary["minutes"])
-    recipes = {recipe.name: recipe for recipe in day.recipes}
-    if name is not None and name not in recipes:
-        raise InputError(
-            f'no domain "{name}".{did_you_mean(name, recipes)} There are: {", ".join(recipes)}.'
-        )
-    whole = Interconnection(grid.buses, grid.lines, grid.links, grid.contingencies, grid.actions)
-    recipe = day.recipes[day.chosen[period]] if name is None else recipes[name]
-    return (
-        DomainCalculator(whole, grid.rules).calculate(replace(recipe, errors=errors)),
-        day,
-        period,
-    )
-
-
-def _past_errors(days: list[str], periods: int) -> MW | None:
-    found: list[MW] = []
-    while sum(map(len, found)) < periods:
-        found.insert(0, decode(days[-1 - FLOW_LAG - len(found)], _CLASSES).flow_errors)
-    return np.vstack(found) if found else None
+    return Rebuilder(result).at(time, name)
 
 
 def cnecs_at(result: Result, time: pd.Timestamp, name: str | None = None) -> pd.DataFrame:
@@ -112,14 +123,23 @@ def cnecs_at(result: Result, time: pd.Timestamp, name: str | None = None) -> pd.
 
 
 def domain_at(result: Result, time: pd.Timestamp, name: str | None = None) -> Polytope:
-    """With the links' limits as rows, and without the hubs outside the flow-based region."""
     domain, day, period = rebuilt(result, time, name)
-    rows, hubs = domain.at(period), domain.hubs
-    keys, inside = rows.every(), hubs.inside
+    return polytope(domain, day, period, domain.at(period).every())
+
+
+def limits_of(domain: FlowBasedDomain, day: StoredDay, period: int) -> Limits:
+    """The rows with the margins that the auction kept to."""
+    rows = domain.at(period)
+    return rows if day.spread is None else Tightened(rows, day.spread[period])
+
+
+def polytope(domain: FlowBasedDomain, day: StoredDay, period: int, keys: Index) -> Polytope:
+    """Those rows and the links' limits, without the hubs outside the flow-based region."""
+    rows, hubs, inside = domain.at(period), domain.hubs, domain.hubs.inside
     ends, base = hubs.links.ravel(), domain.positions[period].copy()
     if (nominated := domain.recipe.nominated) is not None:
         base[: nominated.shape[1]] -= nominated[period]
-    bounds = (rows if day.spread is None else Tightened(rows, day.spread[period])).bounds(keys)
+    bounds = limits_of(domain, day, period).bounds(keys)
     limits, room = np.eye(len(inside))[ends], np.repeat(day.link_room[period], 2)
     whole = inside[hubs.links].all(axis=1)
     names = [*rows.names(keys), *(hubs.names[ends] + " at most"), *(hubs.names[ends] + " at least")]

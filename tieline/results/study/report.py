@@ -1,6 +1,5 @@
 """A study's `report.html`: one page that opens offline and gives the verdict first."""
 
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 from tieline.results import manifest
 from tieline.results import verdict as run_verdict
 from tieline.results.figures import Figure
-from tieline.results.report import templates
+from tieline.results.pages import render
 from tieline.results.staging import staged_file
 from tieline.results.study import charts, verdict
 from tieline.results.study.folder import INDEX, StudyResult, load_study
@@ -23,12 +22,11 @@ def study_report(study: StudyResult) -> str:
     standings = Standings(study)
     first = [standings.designs.runs[design][0] for design in standings.ranked.index[:1]]
     challenger = standings.challenger
-    page = templates().get_template("study.html")
-    return page.render(
+    return render(
+        "study.html",
         study=study,
         standings=standings,
         words=verdict,
-        verdict=run_verdict,
         span="".join(run_verdict.span(study.results[entry.name].summary) for entry in first),
         troubles={e.name: text for e in study.entries if (text := verdict.trouble(study, e))},
         roles=_ROLES,
@@ -38,7 +36,6 @@ def study_report(study: StudyResult) -> str:
         gains=_gains(standings),
         replays=_replays(study),
         charts={} if standings.ranked.empty else _charts(standings),
-        plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
     )
 
 

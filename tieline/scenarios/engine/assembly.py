@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.pieces import Pieces
-from tieline.results.report import run_report
 from tieline.scenarios import tabulation
 from tieline.scenarios.accounts import accounts_table
 from tieline.scenarios.engine.stretch import State, combined, stretches
 from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.loading import as_toml
 from tieline.scenarios.replays import replay_summary
+from tieline.scenarios.reporting import run_report
 from tieline.scenarios.values import rule_name
 
 
