@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from tieline.grid.actions import Setting
 from tieline.grid.balancing import BalancingRules
 from tieline.grid.conditions import Conditions, Grids, Ratings
 from tieline.grid.dispatch import NodalDispatch, SecureDispatcher, without_memory
-from tieline.grid.redispatch import Redispatcher
+from tieline.grid.redispatch import Redispatch, Redispatcher
 from tieline.grid.redispatch_rules import Blocs, InTurn, RedispatchRules
 from tieline.grid.system import Dispatch, System
 from tieline.grid.topology.rules import Control, Scope
@@ -92,6 +92,12 @@ class RegionRules:
     metered: bool  # whether the day can differ from anyone's forecast
 
 
+class Secures(Protocol):
+    def redispatch(
+        self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
+    ) -> Redispatch: ...
+
+
 class Desk:
     """Kept for as long as the areas stay the same, with the solvers' models alive."""
 
@@ -103,7 +109,7 @@ class Desk:
         self.blocs = blocs = rules.redispatch.blocs(
             self.grid.bus_zone, self.grid.buses.tso, network.links
         )
-        self.redispatcher: Redispatcher | Turns = Redispatcher(network, blocs, rules.redispatch)
+        self.redispatcher: Secures = Redispatcher(network, blocs, rules.redispatch)
         if blocs and isinstance(rules.redispatch.cooperation, InTurn):
             self.redispatcher = Turns(network, blocs, rules.redispatch, self.grid.buses.tso)
 

@@ -76,6 +76,7 @@ class TsoRules:
     overload_cut: float = 0.0  # of the limit, on the most overloaded lines
     late_days: frozenset[date] = frozenset()
     optimises: RaoRules | None = None  # if it chooses its own remedial actions
+    given_cuts: Cuts | None = None  # a person's, in place of its own validation
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +139,8 @@ class Tso(Actor):
 
         proposal = yield from self.receive(ProposedDomain, day, COORDINATOR)
         yield self.until(day, Moment.VALIDATION)
-        cuts = [Cuts.empty()] * len(proposal.domains)
-        if self.rules.validates:
+        cuts = [self.rules.given_cuts or Cuts.empty()] * len(proposal.domains)
+        if self.rules.validates and self.rules.given_cuts is None:
             tested = zip(proposal.domains, proposal.corners, strict=True)
             cuts = self.once(DAY_AHEAD, day, lambda: [validate(*own, model) for own in tested])
         self.send(COORDINATOR, Validation(day, cuts))

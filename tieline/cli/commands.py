@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from tieline.cli.classroom import classroom
 from tieline.cli.domain import domain
 from tieline.cli.explain import explain
 from tieline.cli.exporting import export
@@ -229,16 +230,31 @@ def init(
 
 
 @app.command()
-def report(folder: ResultFolder) -> None:
+def report(
+    folder: ResultFolder,
+    times: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--time",
+            metavar="T",
+            help="Show the period that starts then. Repeatable. Default: the most congested.",
+        ),
+    ] = None,
+) -> None:
     """Write the report.html of a result or a study again."""
-    from tieline.results.report import rewrite_report
     from tieline.results.study.report import is_study, rewrite_study_report
+    from tieline.scenarios.reporting import rewrite_report
 
-    rewrite = rewrite_study_report if is_study(folder) else rewrite_report
-    print(f"Report: {rewrite(folder)}")
+    if not is_study(folder):
+        print(f"Report: {rewrite_report(folder, times or ())}")
+    elif times:
+        raise InputError(f"--time chooses periods of a run. Name one design's folder in {folder}.")
+    else:
+        print(f"Report: {rewrite_study_report(folder)}")
 
 
 app.command()(export)
+app.command()(classroom)
 
 
 def _given(**options: object) -> dict[str, Any]:

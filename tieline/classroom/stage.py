@@ -1,0 +1,146 @@
+"""One round on the engine: the agents of any run, some of whom do as people have told them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from tieline.agents.base import World
+from tieline.agents.cast import populate
+from tieline.agents.coordinator import Coordinator
+from tieline.agents.desk import Desk, Secures
+from tieline.agents.exchange import Exchange
+from tieline.agents.post import PUBLIC, Address, Envelope, Message
+from tieline.arrays import MW
+from tieline.bidding.conduct import Expectation
+from tieline.grid.conditions import Conditions
+from tieline.grid.redispatch import Redispatch
+from tieline.grid.system import Dispatch, System
+from tieline.grid.verification import check_flows
+from tieline.market.auction import Auction
+from tieline.market.book import Book, Clearing
+from tieline.scenarios.accounts import Ledger, accounts_of
+from tieline.scenarios.assessment import Assessment
+from tieline.scenarios.honest import foresight, honest_twin
+from tieline.scenarios.inputs import Inputs
+from tieline.scenarios.records import DayRecord, Wiretap
+
+M = TypeVar("M", bound=Message)
+SLACK_MW = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Margins, cuts, NTCs and orders are rules of the agents, and so are part of `inputs`."""
+
+    inputs: Inputs
+    foreseen: Expectation | None = None  # by agents that play inc-dec; they foresee no person
+    clearing: Clearing | None = None
+    by_hand: MW | None = None  # (periods, generators): the TSOs' own redispatch
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Stage":
+        twin = honest_twin(inputs)
+        return cls(inputs, foresight([cls(twin).played.record]) if twin else None)
+
+    @cached_property
+    def played(self) -> "Played":
+        inputs, wiretap, post = self.inputs, Wiretap(self.inputs.case), list[Envelope]()
+
+        def hear(envelope: Envelope) -> None:
+            post.append(envelope)
+            wiretap.hear(envelope)
+
+        world = World(inputs.scenario.seed, hear)
+        populate(world, inputs.case, inputs.provisions, inputs.design, self.foreseen)
+        (exchange,), (coordinator,) = (world.agents_by_type[own] for own in (Exchange, Coordinator))
+        exchange.auction = auction = _Clerk(self.clearing)
+        if self.by_hand is not None:
+            names = sorted(inputs.design.tsos)
+            areas = [inputs.provisions.assets(inputs.case, name).area for name in names]
+            coordinator.desk = desk = Desk(areas, coordinator.rules)
+            desk.redispatcher = _AfterHand(self.by_hand, desk.redispatcher)
+        world.live(inputs.days, lambda _: None)
+        record = wiretap.close(inputs.days[0])
+        return Played(post, record, Assessment(inputs, [record]), *auction.done)
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    post: list[Envelope]
+    record: DayRecord
+    run: Assessment
+    book: Book
+    clearing: Clearing
+
+    @cached_property
+    def accounts(self) -> Ledger:
+        return accounts_of(self.run)
+
+    def total(self, figure: str) -> float:
+        return float(self.run.totals[figure].sum())
+
+    def inbox(self, seat: Address | None, before: int) -> "Inbox":
+        """All that a seat has sent or could read before a moment. Without a seat, all the post."""
+        return Inbox(
+            [
+                one
+                for one in self.post
+                if one.sent < before
+                if seat in (None, one.sender, one.receiver) or one.receiver == PUBLIC
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Inbox:
+    post: list[Envelope]
+
+    def every(self, kind: type[M]) -> list[M]:
+        return [one.message for one in self.post if isinstance(one.message, kind)]
+
+    def last(self, kind: type[M]) -> M:
+        return self.every(kind)[-1]
+
+
+class _Clerk(Auction):
+    """Keeps the book and its result, which is the given one if a person cleared it."""
+
+    done: tuple[Book, Clearing]
+
+    def __init__(self, given: Clearing | None) -> None:
+        super().__init__()
+        self._given = given
+
+    def clear(self, book: Book) -> Clearing:
+        self.done = book, self._given or super().clear(book)
+        return self.done[1]
+
+
+@dataclass(frozen=True, eq=False)
+class _AfterHand:
+    """The moves stand. Where they leave an overload or unserved demand, the coordinator adds the
+    rest, and moves a unit back only as a last resort."""
+
+    moves: MW
+    coordinator: Secures
+
+    def redispatch(
+        self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
+    ) -> Redispatch:
+        moved = replace(schedule, output=schedule.output + self.moves)
+        available = np.where(self.moves < 0, moved.output, system.available)
+        held = replace(system, available=available, least=moved.output * (self.moves > 0))
+        rest = self.coordinator.redispatch(held, moved, conditions)
+        injection = moved.ac_injection(system.generators.bus, conditions[0].network)
+        left = np.hstack(
+            [check_flows(conditions, injection).overload, system.demand - moved.served]
+        )
+        needed = left.max(axis=1) > SLACK_MW
+        final = Dispatch.join(
+            [(rest.dispatch if own else moved).at(t) for t, own in enumerate(needed)]
+        )
+        fallbacks = [fallback for fallback in rest.fallbacks if needed[fallback.period]]
+        return Redispatch(final, rest.emergency * needed, rest.penalty * needed, fallbacks)
