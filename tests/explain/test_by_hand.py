@@ -70,7 +70,8 @@ def test_a_cut_in_validation_comes_with_its_reason(tmp_path):
 def test_a_copper_plate_is_explained_by_its_overloads_after_an_outage(tmp_path):
     case = pair(tmp_path, [10, 100, 70], ["L1,A,B,0.1,60", "L2,A,B,0.1,"])
     text = told(case, "copper-plate", "n-1", redispatch={"pricing": "local-price"})
-    assert "from 2025-01-06 01:00" in text["The period"] and "most overload" in text["The period"]
+    assert "from 2025-01-06 01:00" in text["The period"]
+    assert "This is the period with the most redispatch." in text["The period"]
     assert "The day-ahead price was 10.00 in every zone." in text[PRICES]
     assert "after losing L2, would have carried 100 MW, which is 40 MW above" in text[REDISPATCH]
     assert "the local price was from 10.00 to 50.00" in text[REDISPATCH]

@@ -33,8 +33,8 @@ def test_the_command_prints_what_python_gives_and_cuts_long_lists(folder):
 def test_other_weeks_are_not_read(folder, monkeypatch):
     read, original = [], pq.ParquetFile.read_row_groups
 
-    def noting(file, groups):
-        read.append(table := original(file, groups))
+    def noting(*arguments, **options):
+        read.append(table := original(*arguments, **options))
         return table
 
     monkeypatch.setattr(pq.ParquetFile, "read_row_groups", noting)

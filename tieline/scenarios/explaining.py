@@ -7,8 +7,8 @@ import pandas as pd
 
 from tieline.errors import InputError
 from tieline.results.explain import Explanation, explain_period
-from tieline.results.explain.words import CENT
 from tieline.results.opening import load
+from tieline.results.pictures.period import telling_periods
 from tieline.results.result import Result
 from tieline.results.schema import TABLES
 from tieline.results.study.folder import StudyResult
@@ -25,7 +25,7 @@ def explain(
     """
     run = _run(result if isinstance(result, Result | StudyResult) else load(Path(result)))
     start, why = _most_congested(run) if time is None else (run_time(run, time), "")
-    return explain_period(run, start, why and f"{why} Choose another with --time.", full)
+    return explain_period(run, start, why, full)
 
 
 def _run(result: Result | StudyResult) -> Result:
@@ -45,16 +45,6 @@ def _run(result: Result | StudyResult) -> Result:
 
 
 def _most_congested(run: Result) -> tuple[pd.Timestamp, str]:
-    if run["totals"]["congestion_rent"].max() >= CENT:
-        return run_time(run, None), "This is the period with the most congestion rent."
-    parts = run.batches("overloads", ["time", "overload_mw"])
-    overload = pd.concat([part.groupby("time")["overload_mw"].sum() for part in parts])
-    if len(overload):
-        return (
-            overload.round(6).idxmax(),
-            "No period earned congestion rent. This one had the most overload before redispatch.",
-        )
-    return (
-        run["totals"]["time"].iloc[0],
-        "No period earned congestion rent or had an overload, so this is the first.",
-    )
+    """The first that the report shows."""
+    start, why = next(iter(telling_periods(run).items()))
+    return start, f"This is {why[0].lower()}{why[1:]} Choose another with --time."

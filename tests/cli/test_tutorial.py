@@ -1,0 +1,110 @@
+"""The tutorial and the examples, followed as a user would."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import tieline
+from tieline.cli.commands import app
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def example(name, capsys):
+    """Its variables, and the numbers on each line that it prints, by that line's first words."""
+    path = ROOT / "examples" / f"{name}.py"
+    assert not re.search(r"tieline\.\w+ import|import tieline\.|\._", path.read_text())
+    names, printed = runpy.run_path(str(path), run_name="__main__"), capsys.readouterr().out
+    numbers = {
+        re.split(r":| +[-\d]", line)[0]: [
+            float(n) for n in re.findall(r"-?\d+", line.replace(",", ""))
+        ]
+        for line in printed.splitlines()
+    }
+    return names, printed, numbers
+
+
+def test_the_tutorial_prints_what_it_shows(capsys):
+    text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    printed, shown = "", 0
+    for kind, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if kind == "sh":
+            done = CliRunner().invoke(app, shlex.split(block)[1:], catch_exceptions=False)
+            assert done.exit_code == 0, done.stderr
+            printed = done.stdout
+        elif kind == "toml":
+            Path("study.toml").write_text(block)
+        elif kind == "python":
+            exec(block, {})
+            printed = capsys.readouterr().out
+        elif kind == "text":
+            assert block in re.sub(r" +\n", "\n", printed)
+            shown += 1
+    assert shown == text.count("```text")
+    assert all(Path(report).is_file() for report in re.findall(r"`(\w+/report.html)`", text))
+
+    first, alone = tieline.load("first"), tieline.load("alone")
+    noon = first.totals.set_index("time").loc["2025-01-02 12:00"]
+    assert noon.redispatch_cost == approx(150 * 30 - 50 * (80 - 30))
+    assert noon.congestion_rent == approx(450 * (80 - 30))
+    assert first.demand.set_index("time").demand_mw["2025-01-02 12:00"].tolist() == [100, 600, 200]
+    for cost in ("generation_cost", "redispatch_cost"):
+        assert alone.summary[cost] - first.summary[cost] == approx(50 * (80 - 30) * 24)
+    for design in tieline.load("designs").results.values():
+        assert design.dispatch.final_mw.tolist() == approx(first.dispatch.final_mw.tolist())
+
+
+def test_the_glossary_has_the_abbreviations_of_the_tutorial_and_the_explanation():
+    pages = [ROOT / "docs" / f"{name}.md" for name in ("tutorial", "explain", "glossary")]
+    *texts, glossary = (page.read_text(encoding="utf-8") for page in pages)
+    texts += [path.read_text() for path in (ROOT / "tieline/results/explain").glob("*.py")]
+    bracketed = re.findall(r"\(([A-Z]\w+)\)\"", "\n".join(texts))
+    used = {*bracketed, *re.findall(r"\b[A-Z]{2,}\b", "\n".join(texts[:2]))}
+    terms = re.findall(r"\w+", " ".join(re.findall(r"^\| (.+?) \|", glossary, re.MULTILINE)))
+    assert "FRM" in used and used - {*terms, "README", "CSV", "DIR"} == set()
+
+
+def test_the_comparison_adds_up_and_names_the_cheaper_design(capsys):
+    _, printed, rows = example("compare_designs", capsys)
+    stages = zip(rows["market_cost"], rows["redispatch_cost"], strict=True)
+    assert rows["dispatch_cost"] == approx([*map(sum, stages)], abs=1.5)
+    ntc, flow_based, difference = rows["dispatch_cost"]
+    assert difference == approx(flow_based - ntc, abs=1.5) and difference != 0
+    assert f"cheaper under {'ntc' if difference > 0 else 'flow-based'}." in printed
+    assert printed.count("fallbacks: none") == 2
+
+
+def test_the_own_shift_key_weighs_buses_as_the_table_of_generators_does(capsys):
+    names, printed, rows = example("own_shift_key", capsys)
+    assert rows["own"] != rows["built in"] and printed.count("fallbacks: none") == 2
+    at_bus = names["result"].generators.query("15 <= cost <= 30").groupby("bus").capacity_mw.sum()
+
+    class ByTable:
+        def weights(self, model):
+            return at_bus.reindex(model.outlook.area.buses.id, fill_value=0.0).to_numpy()
+
+    table = tieline.run(names["common"] | {"capacity": {"gsk": ByTable()}}).summary
+    assert rows["own"] == approx([table["market_cost"], table["redispatch_cost"]], abs=0.6)
+
+
+def test_the_own_bidder_is_the_built_in_mark_up_in_its_hours(capsys):
+    names, _, rows = example("own_bidder", capsys)
+    honest, raised = (
+        tieline.run(names["common"] | {"company": own}).totals
+        for own in ({}, {names["COMPANY"]: {"mark_up": 0.5}})
+    )
+    mixed = raised.consumer_cost.where(raised.time.dt.hour.between(17, 21), honest.consumer_cost)
+    assert [rows["at cost"][1], rows["own"][1]] == approx(
+        [honest.consumer_cost.sum(), mixed.sum()], abs=0.6
+    )
+    assert rows["own"][0] > rows["at cost"][0]
