@@ -1,4 +1,7 @@
-"""Compare two market designs on a day of RTS-GMLC: NTCs against a flow-based domain."""
+"""Compare two market designs on a day of RTS-GMLC: NTCs against a flow-based domain.
+
+One day says little. `tieline.study` runs many designs, and tests whether a difference is real.
+"""
 
 import pandas as pd
 

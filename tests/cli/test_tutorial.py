@@ -53,15 +53,15 @@ def test_the_tutorial_prints_what_it_shows(capsys):
     assert shown == text.count("```text")
     assert all(Path(report).is_file() for report in re.findall(r"`(\w+/report.html)`", text))
 
-    first, alone = tieline.load("first"), tieline.load("alone")
-    noon = first.totals.set_index("time").loc["2025-01-02 12:00"]
+    base, alone = tieline.load("base"), tieline.load("alone")
+    noon = base.totals.set_index("time").loc["2025-01-02 12:00"]
     assert noon.redispatch_cost == approx(150 * 30 - 50 * (80 - 30))
     assert noon.congestion_rent == approx(450 * (80 - 30))
-    assert first.demand.set_index("time").demand_mw["2025-01-02 12:00"].tolist() == [100, 600, 200]
+    assert base.demand.set_index("time").demand_mw["2025-01-02 12:00"].tolist() == [100, 600, 200]
     for cost in ("generation_cost", "redispatch_cost"):
-        assert alone.summary[cost] - first.summary[cost] == approx(50 * (80 - 30) * 24)
+        assert alone.summary[cost] - base.summary[cost] == approx(50 * (80 - 30) * 24)
     for design in tieline.load("designs").results.values():
-        assert design.dispatch.final_mw.tolist() == approx(first.dispatch.final_mw.tolist())
+        assert design.dispatch.final_mw.tolist() == approx(base.dispatch.final_mw.tolist())
 
 
 def test_the_glossary_has_the_abbreviations_of_the_tutorial_and_the_explanation():

@@ -60,7 +60,7 @@ def test_sums_add_up_and_causes_are_real(draw, seed, tmp_path):
         if "long-term rights" in text:
             rights = case.tables.get("borders", {}).get("lta_mw")
             assert "default parameters" in fallbacks or (rights is not None and rights.any())
-        if re.search("limits? on (the )?net position", text, re.IGNORECASE):
+        if re.search("stood at their limits|limit on the net position", text):
             assert "position_limits" in case.tables
         if not len(result.balancing):
             demand = result.demand.query("time == @time")

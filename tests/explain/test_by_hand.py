@@ -82,8 +82,8 @@ def test_a_copper_plate_is_explained_by_its_overloads_after_an_outage(tmp_path):
 def test_moves_without_an_overload_are_not_put_down_to_one(tmp_path):
     """The NTC leaves 10 MW of the line unused, and redispatch uses it."""
     text = told(pair(tmp_path), "ntc", capacity={"ntc_mw": 20})
-    assert "from A to B was full, at its capacity of 20 MW. Its shadow price was 40" in text[LIMITS]
-    assert "+ 40.00  shadow price of the border from A to B" in text[PRICES]
+    assert "zone A to B was full, at its capacity of 20 MW. Its shadow price was 40" in text[LIMITS]
+    assert "+ 40.00  shadow price of the border from zone A to B" in text[PRICES]
     assert "No overload in this period explains these moves." in text[REDISPATCH]
     assert "400.00 cheaper" in text[REDISPATCH]
     alone = told(tmp_path, "ntc", capacity={"ntc_mw": 20}, redispatch={"cooperation": "none"})
@@ -121,7 +121,9 @@ def test_long_term_rights_let_trade_pass_the_margin(tmp_path):
 
 def test_a_limit_on_a_net_position_is_named_and_no_line_is_blamed(tmp_path):
     text = told(pair(tmp_path, position_limits=[{"zone": "A", "max_mw": 25}]))
-    assert text[LIMITS] == "Limits on net positions were reached: A at its upper limit of 25 MW."
+    assert (
+        text[LIMITS] == "Net positions stood at their limits: zone A at its upper limit of 25 MW."
+    )
     assert "+ 40.00  the rest, from the limit on the net position of A" in text[PRICES]
 
 

@@ -38,9 +38,10 @@ def border_names(period: Period, borders: pd.DataFrame) -> list[str]:
     for link, start, end in zip(links.index, links["from_bus"], links["to_bus"], strict=True):
         names[f"{link} forward"] = f"HVDC link {link} from bus {start} to bus {end}"
         names[f"{link} backward"] = f"HVDC link {link} from bus {end} to bus {start}"
+    # By its id, as under advanced hybrid coupling one of a border's ends is a virtual hub.
     return [
-        names.get(row.border, f"border from {row.from_zone} to {row.to_zone}")
-        for row in borders.itertuples()
+        names.get(own, f"border from zone {own.replace(' > ', ' to ')}")
+        for own in borders["border"]
     ]
 
 
@@ -155,9 +156,9 @@ def _borders(period: Period, words: Words) -> Iterator[str]:
 
 def _positions(period: Period, words: Words) -> Iterator[str]:
     found = [
-        f"{zone} at its {side} limit of {mw(limit)}"
+        f"zone {zone} at its {side} limit of {mw(limit)}"
         for side, own in zip(("upper", "lower"), at_position_limits(period), strict=True)
         for zone, limit in own.items()
     ]
     if found:
-        yield f"Limits on net positions were reached: {words.names(found)}."
+        yield f"Net positions stood at their limits: {words.names(found)}."

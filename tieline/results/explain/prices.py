@@ -124,10 +124,10 @@ def _spread(period: Period, route: list[str | float], spread: float, words: Word
     if of_cnecs:
         text += (
             " Each CNEC adds its shadow price times the MW that it would carry of one more MW "
-            f"sent from {hubs[0]} to {hubs[-1]}{by_way} (the difference of PTDFs):"
+            f"sent from {low} to {high}{by_way} (the difference of PTDFs):"
         )
     else:
-        text += f" This is what stood between {hubs[0]} and {hubs[-1]}{by_way}:"
+        text += f" It is made up as follows{by_way}:"
     yield text
     yield from added(terms, ("price spread", spread))
 
