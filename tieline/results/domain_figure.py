@@ -70,7 +70,8 @@ def domain_figure(domain: Polytope, outline: Outline) -> Figure:
     traces += [_edge(outline, edge, number, labelled) for number, edge in enumerate(edges, 1)]
     if len(edges) < len(lengths):
         traces[0] |= {"name": _FRAME.capitalize(), "showlegend": True, "legendrank": 2000}
-    x, y = (f"Net position of {as_text(domain.zones[zone])} (MW)" for zone in outline.axes)
+    kinds = ["hub" if at in domain.links else "zone" for at in range(len(domain.zones))]
+    x, y = (f"Net position of {kinds[at]} {as_text(domain.zones[at])} (MW)" for at in outline.axes)
     axis = {"title": {"text": x}, "hoverformat": ",.1f", "tickformat": ",~f"}
     figure = new_figure(traces, axis, y, digits=",.1f")
     layout = figure["layout"]

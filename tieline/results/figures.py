@@ -6,6 +6,7 @@ They are plain dictionaries, as `plotly.graph_objects` takes longer to load than
 import base64
 import html
 from datetime import timezone
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ Figure = dict[str, Any]
 
 # Okabe and Ito's palette, without the yellow that is faint on white.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+
+MANY_DAYS = 62  # more are too many to draw period by period, or a bar each
 
 _DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px"]
 _PRICE = "Price (money per MWh)"
@@ -40,7 +43,18 @@ def prices_over_time(curves: pd.DataFrame, minutes: int, *, band: bool) -> Figur
     title = "Time" if start.tz is None else f"Time ({timezone(start.utcoffset())})"
     steps = {"x0": start.tz_localize(None).isoformat(), "dx": minutes * 60_000}
     axis = {"title": {"text": title}, "type": "date", "hoverformat": "%Y-%m-%d %H:%M"}
-    return new_figure(_steps(curves, steps, band), axis, _PRICE)
+    traces = _steps(curves, steps, band)
+    days = curves.groupby(curves.index.tz_localize(None).normalize())
+    if days.ngroups <= MANY_DAYS:
+        return new_figure(traces, axis, _PRICE)
+    means = _steps(days.mean(), {"x0": start.date().isoformat(), "dx": 86_400_000}, band)
+    figure = new_figure([trace | {"visible": False} for trace in traces] + means, axis, _PRICE)
+    is_mean = [False] * len(traces) + [True] * len(means)
+    views = {"Daily mean": is_mean, "Every period": is_mean[::-1]}
+    buttons = [{"label": label, "args": [{"visible": shown}]} for label, shown in views.items()]
+    place = {"x": 0, "xanchor": "left", "y": -0.25, "yanchor": "top", "direction": "right"}
+    figure["layout"]["updatemenus"] = [place | {"type": "buttons", "buttons": buttons}]
+    return figure
 
 
 def price_duration(curves: pd.DataFrame, minutes: int, *, band: bool) -> Figure:
@@ -58,21 +72,32 @@ def prices_by_period(curves: pd.DataFrame, *, band: bool) -> Figure:
     return new_figure([trace | {"x": edges} for trace in traces], axis | ticks, _PRICE)
 
 
-def daily_money(days: pd.DataFrame) -> Figure:
-    dates = list(days.index.strftime("%Y-%m-%d"))
-    bars: list[dict[str, Any]] = [
+def money_by(span: str, days: pd.DataFrame) -> Figure:
+    """Added up by "day" or by "month"."""
+    days = days.groupby(days.index.strftime("%Y-%m-%d" if span == "day" else "%Y-%m")).sum(
+        skipna=False
+    )
+    dates = list(days.index)
+    bars = [
         {"type": "bar", "name": as_text(name), "x": dates, "y": _array(days[name].to_numpy())}
         for name in days
     ]
-    for bar in bars[1:]:
-        bar["marker"] = {"pattern": {"shape": "/", "fillmode": "overlay", "size": 6}}
-    axis = {"title": {"text": "Delivery day"}, "type": "category" if len(days) < 8 else "date"}
-    return new_figure(bars, axis, "Money per day", digits=",.0f")
+    axis = {"title": {"text": f"Delivery {span}"}, "type": "category" if len(days) < 8 else "date"}
+    axis |= {"hoverformat": "%b %Y"} if span == "month" else {}
+    return new_figure(hatched(bars), axis, f"Money per {span}", digits=",.0f")
+
+
+def hatched(bars: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """So that colour is not all that tells them apart."""
+    return [
+        bar | {"marker": {"pattern": {"shape": shape, "fillmode": "overlay", "size": 6}}}
+        for bar, shape in zip(bars, cycle(["", "/", ".", "x"]))
+    ]
 
 
 def _steps(curves: pd.DataFrame, x: dict[str, Any], band: bool) -> list[dict[str, Any]]:
     """Each value holds for its whole period, the last one too."""
-    widest = 4 if len(curves) <= 24 * 31 else 2
+    widest = 4 if len(curves) <= 24 * 31 else 2.5
     # Later lines are thinner, so that zones at one price all stay visible.
     widths = np.linspace(widest, widest / 2, curves.shape[1]).tolist()
     traces = []

@@ -74,11 +74,14 @@ def _by_lines(joined: sparse.csr_array) -> Points:
 
     # The small spiral parts buses that are equally far from every pivot.
     points = _scaled(hops, pivots) + 0.01 * np.exp(1j * _GOLDEN_ANGLE * np.arange(buses))
+    # Single precision is plenty for a picture, and twice as quick.
+    points = points.astype(np.complex64)
+    far, to_pivot, to_near = (own.astype(np.float32) for own in (far, hops, length))
     for _ in range(max(min(_MOST_ROUNDS, 15 * _TERMS // hops.size), _FEWEST_ROUNDS)):
-        push = (far * _missing(points[:, None] - points[pivots], hops)).sum(axis=1)
-        push += gather @ _missing(points[own] - points[other], length)
-        points = points + 0.8 * push / total
-    return _parted(points)
+        push = (far * _missing(points[:, None] - points[pivots], to_pivot)).sum(axis=1)
+        push += gather @ _missing(points[own] - points[other], to_near)
+        points += 0.8 * push / total
+    return _parted(points.astype(complex))
 
 
 def _parted(points: Points) -> Points:
@@ -88,7 +91,7 @@ def _parted(points: Points) -> Points:
     return points + 0.4 * np.sqrt(rank) * np.exp(1j * _GOLDEN_ANGLE * rank)
 
 
-def _missing(step: Points, length: Floats) -> Points:
+def _missing(step: Points, length: NDArray[np.float32]) -> Points:
     """What would bring each step to its length."""
     return step * (length / np.maximum(np.abs(step), 1e-9) - 1)
 

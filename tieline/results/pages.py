@@ -23,6 +23,7 @@ def _templates() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # a page is filled once
     )
     pages.filters["number"] = verdict.number
     pages.filters["hours"] = lambda hours: f"{hours:,.2f}".rstrip("0").rstrip(".")

@@ -131,7 +131,8 @@ class Result:
                 if not (span and span.has_min_max) or (span.min <= last and span.max >= first):
                     groups.append(group)
             rows = file.read_row_groups(groups, use_threads=False)
-        wanted = rows["time"].to_pandas().between(first, last).to_numpy()
+        times = rows["time"].to_numpy()  # in UTC, as a timestamp's own value is
+        wanted = (times >= first.to_datetime64()) & (times <= last.to_datetime64())
         return rows.filter(wanted).to_pandas(use_threads=False)
 
     def save(self, out: str | Path, *, overwrite: bool = False) -> Path:

@@ -50,7 +50,7 @@ def figure(
 ) -> "Figure":
     """One figure of a run's report, as a Plotly figure.
 
-    Of the whole run: "money", "map", "prices", "duration", "cnecs", "overloads" and "daily".
+    Of the whole run: "money", "map", "prices", "duration", "cnecs", "overloads" and "costs".
     Of the period that starts at `time`: "map", "domain", "curves" and "messages"; the last three
     default to the most congested period. "curves" are of `zone`, by default the dearest.
     """

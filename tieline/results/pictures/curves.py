@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tieline.arrays import MW, Floats, Prices
 from tieline.results.figures import COLOURS, new_figure
@@ -15,7 +14,7 @@ _SIDES = {
     "sell": ("Supply", "Import", 1, COLOURS[0], "solid"),
     "buy": ("Demand", "Export", -1, COLOURS[5], "dash"),
 }
-_KINDS = {"block": "Blocks", "complex": "Complex orders", "storage": "Storage"}
+_KINDS = {"block": "blocks", "complex": "complex orders", "storage": "storage"}
 
 _CAPTION = (
     "Supply is ordered from the cheapest offer and demand from the highest bid. Imports count as "
@@ -45,52 +44,56 @@ def curve(start: Prices, end: Prices, mw: MW) -> tuple[MW, Prices]:
 
 
 def curves_chart(period: Period, zone: str) -> Chart:
-    bids = period.bids[period.bids["zone"] == zone]
-    if bids.empty:
+    bids, here = period.bids, period.bids["zone"] == zone
+    if not here.any():
         raise NothingToDraw(f"Zone {zone} has no order in this period.")
     low, high = period.price_ranges[zone]
-    sells = bids["side"].to_numpy() == "sell"
-    sold, bought = (bids["accepted_mw"].to_numpy()[own].sum() for own in (sells, ~sells))
-    volume, scale, traces, shapes = max(sold, bought), _scale(period), [], []
-    for side, own, traded in (("sell", sells, volume - sold), ("buy", ~sells, volume - bought)):
-        traces += _side(side, bids[own], traded, (low + high) / 2, scale)
+    sells, buys = (here & (bids["side"] == side) for side in _SIDES)
+    sold, bought = (bids["accepted_mw"][own].sum() for own in (sells, buys))
+    volume, scale, traces, shapes = max(sold, bought), period.price_scale, [], []
+    for side, own, traded in (("sell", sells, volume - sold), ("buy", buys, volume - bought)):
+        orders = {name: column[own] for name, column in bids.items()}
+        traces += _side(side, orders, traded, (low + high) / 2, scale)
         if traded > NEGLIGIBLE:
             label = {"text": _SIDES[side][1], "textposition": "top left", "font": {"size": 12}}
             shapes.append(
                 {"x0": 0, "x1": traded, "yref": "paper", "y0": 0, "y1": 1, "label": label}
                 | {"fillcolor": "rgba(120, 130, 140, 0.15)", "line": {"width": 0}, "layer": "below"}
             )
+    for at, trace in enumerate(traces):
+        trace["showlegend"] = all(own["name"] != trace["name"] for own in traces[:at])
     prices = sorted({low, high}) if low == low else []
     traces.append(
-        {"type": "scatter", "mode": "lines+markers", "x": [volume] * len(prices), "y": prices}
-        | {"name": "Prices at its buses" if len(prices) > 1 else "Clearing point"}
-        | {"marker": {"symbol": "x", "size": 11, "color": INK}, "line": {"width": 1}}
+        {"type": "scatter", "mode": "markers", "x": [volume] * len(prices), "y": prices}
+        | {"name": "Lowest and highest price" if len(prices) > 1 else "Clearing point"}
+        | {"marker": {"symbol": "x", "size": 11, "color": INK}}
     )
+    widest = max([volume, 1e-3, *(trace["x"][-1] for trace in traces if trace["x"])])
     axis = {"title": {"text": "Power (MW)"}, "tickformat": ",~f", "hoverformat": ",.1f"}
-    figure = new_figure(traces, axis | {"rangemode": "tozero"}, "Price (money per MWh)")
+    figure = new_figure(traces, axis | {"range": [0, 1.04 * widest]}, "Price (money per MWh)")
     figure["layout"] |= {"hovermode": "closest", "shapes": shapes}
+    figure["layout"]["legend"] |= {"font": {"size": 12}}
     figure["layout"]["yaxis"] |= {"range": scale, "tickformat": ",~f"}
     return Chart(f"Zone {zone}: {', '.join(period.zone_words(zone))}", caption(period), figure)
 
 
 def _side(
-    side: str, bids: pd.DataFrame, first: float, price: float, scale: list[float]
+    side: str, bids: dict[str, np.ndarray], first: float, price: float, scale: list[float]
 ) -> list[dict[str, Any]]:
     """From `first` MW on. A store has no price of its own, and is drawn at `price`."""
     name, _, sign, colour, dash = _SIDES[side]
     kind, start, end, offered, accepted = (
-        bids[column].to_numpy()
-        for column in ("kind", "price", "price_end", "offered_mw", "accepted_mw")
+        bids[column] for column in ("kind", "price", "price_end", "offered_mw", "accepted_mw")
     )
     start = np.where(np.isnan(start), price, start)
     end, is_step = np.where(np.isnan(end), start, end), kind == "step"
     parts: list[tuple[str, Floats, dict[str, Any]]] = [
-        (f"{words}, accepted", accepted * (kind == own), {"width": 6, "dash": "solid"})
+        (f"Accepted {words}", accepted * (kind == own), {"width": 6, "dash": "solid"})
         for own, words in _KINDS.items()
     ]
     parts.append((name, offered * is_step, {"width": 2.5, "dash": dash}))
     parts += [
-        (f"{words}, rejected", (offered - accepted) * (kind == own), {"width": 2, "dash": "dot"})
+        (f"Rejected {words}", (offered - accepted) * (kind == own), {"width": 2, "dash": "dot"})
         for own, words in _KINDS.items()
         if own != "storage"
     ]
@@ -107,18 +110,7 @@ def _side(
         first = x[-1]
         traces.append(
             {"type": "scatter", "mode": "lines", "x": x.tolist(), "y": y.tolist()}
-            | {"name": label if label == name else f"{name}: {label.lower()}"}
+            | {"name": label, "legendgroup": label}
             | {"line": line | {"color": colour, "simplify": False}}
         )
     return traces
-
-
-def _scale(period: Period) -> list[float]:
-    """Of all zones: the prices, and the bids that are not far from them."""
-    cleared = np.nan_to_num(np.append(list(period.price_ranges.values()), 0.0))
-    asked = period.bids[["price", "price_end"]].to_numpy()
-    sales = asked[period.bids["side"].to_numpy() == "sell"]
-    usual = max(np.median(sales[sales > 0]) if (sales > 0).any() else 1.0, np.abs(cleared).max())
-    shown = np.append(cleared, asked[(asked >= -usual) & (asked <= 3 * usual)])
-    room = 0.1 * max(np.ptp(shown), 1.0)
-    return [float(shown.min() - room / 2), float(shown.max() + 2 * room)]

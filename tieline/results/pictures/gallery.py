@@ -58,17 +58,20 @@ def _prices(gallery: Gallery, title: str, more: str, draw: Callable[..., figures
     if band:
         what = f"The lowest, median and highest price of {gallery.places:,} {many} in each period."
     figure = draw(curves, summary["minutes"], band=band)
+    if "updatemenus" in figure["layout"]:
+        more += " It opens on the means of each day."
     if not band:
         figure["layout"]["legend"]["title"] = {"text": one.capitalize()}
     return Chart(title, f"{what} {more}", figure)
 
 
-def _daily(gallery: Gallery) -> Chart:
+def _costs(gallery: Gallery) -> Chart:
     days = indicators.daily_totals(gallery.result, ["congestion_rent", "redispatch_cost"])
+    span = "day" if len(days) <= figures.MANY_DAYS else "month"
     return Chart(
-        "Congestion rent and redispatch cost by day",
+        f"Congestion rent and redispatch cost by {span}",
         "TSOs earn rent on limits that the market keeps, and pay for redispatch on the others.",
-        figures.daily_money(days.rename(columns=verdict.LABELS)),
+        figures.money_by(span, days.rename(columns=verdict.LABELS)),
     )
 
 
@@ -83,7 +86,7 @@ OF_RUN: dict[str, Callable[[Gallery], Chart]] = {
     ),
     "cnecs": lambda own: limits_chart(own.cnecs, own.borders),
     "overloads": lambda own: overloads_chart(own.overloads),
-    "daily": _daily,
+    "costs": _costs,
 }
 OF_PERIOD: dict[str, Callable[[Gallery, Period], Chart]] = {
     "map": lambda own, period: own.grid.chart(MapFacts.of_period(period), period),

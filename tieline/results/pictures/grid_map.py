@@ -45,11 +45,11 @@ class GridMap:
         """Of one period, or of the whole run."""
         traces = self._zone_areas() + self._loadings(facts, period) + self._branches(facts, period)
         traces += self._buses(facts, period)
-        hidden = {"visible": False}
+        hidden, tall = {"visible": False}, 0.07 if period else 0.02  # for the zones' names
         (width, height), room = self._at.max(axis=0).tolist(), 0.06 * self._scale**2 + 0.02
         figure = new_figure(traces, hidden | {"range": [-room, width + room]}, "")
         figure["layout"] |= {
-            "yaxis": hidden | {"scaleanchor": "x", "range": [-room, height + room]},
+            "yaxis": hidden | {"scaleanchor": "x", "range": [-room - tall, height + room + tall]},
             "hovermode": "closest",
             "hoverlabel": {"align": "left", "bgcolor": "#fff", "font": {"color": INK}},
             "legend": {"orientation": "h", "y": 0, "yanchor": "top", "font": {"size": 12}},
@@ -59,7 +59,8 @@ class GridMap:
         words = [
             "Each tint is a bidding zone. Loading is the flow that the day-ahead schedule causes "
             f"in the intact grid, {'' if period else 'on average, '}as a share of the line's "
-            "usual limit. Overloads are before redispatch, and include those after an outage."
+            "usual limit. A line may limit the market, or be overloaded, by its flow after an "
+            "outage. Overloads are before redispatch."
         ]
         if (most := max(facts.up.max(), facts.down.max())) > NEGLIGIBLE:
             words.append(f"The largest triangle is {number(most)} {'MW' if period else 'MWh'}.")
@@ -136,6 +137,15 @@ class GridMap:
             marker["line"] = {"color": "#fff", "width": 0.7}
         texts = {"hovertext": self._branch_texts(facts, period), "hoverinfo": "text"}
         traces = [_points(middle, marker) | texts | {"name": "Lines", "showlegend": False}]
+        if period and len(self._at) <= _NAMED_BUSES:
+            ids = [*self._result["lines"]["line"], *self._result["links"]["link"]]
+            sizes = [f"{as_text(id)}: {abs(mw):,.0f} MW" for id, mw in zip(ids, flow, strict=True)]
+            east, north = np.abs(self._at[ends[1]] - self._at[ends[0]]).T
+            is_left = middle[:, 0] < self._at[:, 0].mean() - 0.02
+            sides = np.select(
+                [east > 2 * north, is_left], ["top center", "middle left"], "middle right"
+            )
+            traces.append(_labels(middle, sizes, sides.tolist()))
         if (binds := np.flatnonzero(facts.binding_hours)).size:
             ring = {"symbol": "diamond-open", "size": 17 * max(self._scale, 0.7), "color": INK}
             marks = _points(middle[binds], ring | {"line": {"width": 2}})
@@ -190,9 +200,7 @@ class GridMap:
         buses = _points(self._at, marker) | {"name": "Buses", "showlegend": False}
         buses |= {"hovertext": texts, "hoverinfo": "text"}
         if len(texts) <= _NAMED_BUSES:
-            names = _points(self._at, {"size": 24, "opacity": 0}) | {"text": self._bus_names}
-            style = {"mode": "markers+text", "textposition": "bottom center", "hoverinfo": "skip"}
-            moves.append(names | style | {"showlegend": False, "cliponaxis": False})
+            moves.append(_labels(self._at, self._bus_names, "bottom center"))
         return [buses, *moves]
 
     def _triangles(self, way: str, moved: Mask, share: Floats, colour: str) -> Trace:
@@ -214,7 +222,7 @@ class GridMap:
             labels.append(
                 {"x": x, "y": y, "text": "<br>".join([f"<b>Zone {as_text(zone)}</b>", *words])}
                 | {"yanchor": "bottom" if side > 0 else "top", "showarrow": False}
-                | {"yshift": side * (32 if side < 0 and len(self._at) <= _NAMED_BUSES else 14)}
+                | {"yshift": side * (32 if len(self._at) <= _NAMED_BUSES else 14)}
                 | {"bgcolor": "rgba(255, 255, 255, 0.8)", "font": {"size": 12}}
             )
         return labels
@@ -225,6 +233,12 @@ class GridMap:
             for axis in (0, 1)
         )
         return {"type": "scatter", "mode": "lines", "x": x, "y": y}
+
+
+def _labels(at: Floats, texts: list[str], side: str | list[str]) -> Trace:
+    style = {"mode": "markers+text", "text": texts, "textposition": side, "cliponaxis": False}
+    quiet = {"hoverinfo": "skip", "showlegend": False, "textfont": {"size": 12}}
+    return _points(at, {"size": 26, "opacity": 0}) | style | quiet
 
 
 def _points(at: Floats, marker: dict[str, Any]) -> Trace:

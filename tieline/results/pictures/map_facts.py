@@ -28,25 +28,27 @@ class MapFacts:
     @classmethod
     def of_period(cls, period: Period) -> Self:
         result, hours = period.result, period_hours(period.result)
-        before = period["deviations"]["balanced_mw"]
-        dispatch, flows = period["dispatch"], period["flows"]
-        moves = dispatch["final_mw"] - (before if len(before) else dispatch["market_mw"])
-        overloads = period["overloads"].groupby("line")["overload_mw"].max()
-        binding = period["binding_cnecs"].query("shadow_price > 0").groupby("line").size()
+        dispatch, flows, overloads = period["dispatch"], period["flows"], period["overloads"]
+        before = (
+            period["deviations"]["balanced_mw"] if _is_balanced(result) else dispatch["market_mw"]
+        )
+        moves = dispatch["final_mw"].to_numpy() - before.to_numpy()
+        overload = _by_line(result, overloads["line"], overloads["overload_mw"])
+        binding = period["binding_cnecs"]
         return cls(
             flows["market_mw"].to_numpy(),
             flows["final_mw"].to_numpy(),
             period["link_flows"]["market_mw"].to_numpy(),
-            _by_line(result, overloads),
-            _by_line(result, overloads * 0 + hours),
-            _by_line(result, binding * 0 + hours),
-            *(_by_bus(result, (sign * moves.to_numpy()).clip(0)) for sign in (1, -1)),
+            overload,
+            np.where(overload > 0, hours, 0.0),
+            np.where(_by_line(result, binding["line"], binding["shadow_price"]) > 0, hours, 0.0),
+            *(_by_bus(result, (sign * moves).clip(0)) for sign in (1, -1)),
         )
 
     @classmethod
     def of_run(cls, result: Result, overloads: pd.DataFrame) -> Self:
         """`overloads` are those of `indicators.overloaded_lines`."""
-        hours, overloads = period_hours(result), overloads.set_index("line")
+        hours, units = period_hours(result), len(result["generators"])
 
         def mean_size(table: str, column: str, items: str) -> MW:
             size = result.summary["tables"][items]
@@ -54,24 +56,25 @@ class MapFacts:
             total = sum((np.abs(mw).sum(axis=0) for mw in parts), np.zeros(size))
             return total / result.summary["periods"]
 
-        units, is_balanced = len(result["generators"]), result.summary["tables"]["deviations"]
-        before = ("deviations", "balanced_mw") if is_balanced else ("dispatch", "market_mw")
+        before = (
+            ("deviations", "balanced_mw") if _is_balanced(result) else ("dispatch", "market_mw")
+        )
         up, down = np.zeros((2, units))
         stages = (rows_by_item(result, *own, units) for own in (before, ("dispatch", "final_mw")))
         for start, end in zip(*stages, strict=True):
             up += (end - start).clip(0).sum(axis=0) * hours
             down += (start - end).clip(0).sum(axis=0) * hours
-        binding = [
-            rows[rows["shadow_price"] > 0].groupby("line")["time"].nunique()
-            for rows in result.batches("binding_cnecs", ["time", "line", "shadow_price"])
-        ]
+        binding = np.zeros(len(result["lines"]))
+        for rows in result.batches("binding_cnecs", ["time", "line", "shadow_price"]):
+            lines = rows[rows["shadow_price"] > 0].drop_duplicates(["time", "line"])["line"]
+            binding += _by_line(result, lines, np.full(len(lines), hours))
         return cls(
             mean_size("flows", "market_mw", "lines"),
             mean_size("flows", "final_mw", "lines"),
             mean_size("link_flows", "market_mw", "links"),
-            _by_line(result, overloads["largest_mw"]),
-            _by_line(result, overloads["hours"]),
-            _by_line(result, pd.concat(binding).groupby(level=0).sum() * hours),
+            _by_line(result, overloads["line"], overloads["largest_mw"]),
+            _by_line(result, overloads["line"], overloads["hours"]),
+            binding,
             _by_bus(result, up),
             _by_bus(result, down),
         )
@@ -81,8 +84,14 @@ def bus_numbers(result: Result, table: str, column: str) -> Index:
     return pd.Index(result["buses"]["bus"]).get_indexer(result[table][column])
 
 
-def _by_line(result: Result, values: pd.Series) -> Floats:
-    return values.reindex(result["lines"]["line"], fill_value=0).to_numpy(float)
+def _is_balanced(result: Result) -> bool:
+    return bool(result.summary["tables"]["deviations"])
+
+
+def _by_line(result: Result, names: pd.Series, values: pd.Series | Floats) -> Floats:
+    """Added up, without those of what is no line."""
+    lines = pd.Index(result["lines"]["line"])
+    return sum_by(np.asarray(values, float), lines.get_indexer(names) + 1, len(lines) + 1)[1:]
 
 
 def _by_bus(result: Result, by_unit: Floats) -> Floats:

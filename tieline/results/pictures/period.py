@@ -21,9 +21,20 @@ class Period:
             self._tables[table] = self.result.during(table, self.time, self.time)
         return self._tables[table]
 
-    @property
-    def bids(self) -> pd.DataFrame:
-        return self["bids"]
+    @cached_property
+    def bids(self) -> dict[str, np.ndarray]:
+        return {name: column.to_numpy() for name, column in self["bids"].items()}
+
+    @cached_property
+    def price_scale(self) -> list[float]:
+        """A range for all zones' curves: the prices, and the bids that are not far from them."""
+        cleared = np.nan_to_num(np.append(list(self.price_ranges.values()), 0.0))
+        asked = np.array([self.bids["price"], self.bids["price_end"]])
+        sales = asked[(self.bids["side"] == "sell") & (asked > 0)]
+        usual = max(np.median(sales) if len(sales) else 1.0, np.abs(cleared).max())
+        shown = np.append(cleared, asked[(asked >= -usual) & (asked <= 3 * usual)])
+        room = 0.1 * max(np.ptp(shown), 1.0)
+        return [float(shown.min() - room / 2), float(shown.max() + 2 * room)]
 
     @cached_property
     def positions(self) -> dict[str, float]:

@@ -23,6 +23,7 @@ _HOW = (
     "The shaded area holds the net positions that the auction could choose, with exports positive. "
     "Each numbered edge is a limit that the legend names."
 )
+_SUMS = "It is the sum of those borders' net transfer capacities (NTC)."
 
 
 def domain_chart(period: Period, planes: Planes) -> Chart:
@@ -37,7 +38,7 @@ def domain_chart(period: Period, planes: Planes) -> Chart:
     except (InputError, SolverError) as error:
         raise NothingToDraw(f"The domain cannot be drawn: {error}") from None
     name = "NTC" if method == "ntc" else "flow-based"
-    words = [_HOW, *_view(domain, outline), *outside(domain)]
+    words = [_HOW, *[_SUMS] * (method == "ntc"), *_view(domain, outline), *outside(domain)]
     return Chart(f"The {name} domain", " ".join(words), domain_figure(domain, outline))
 
 
@@ -55,6 +56,10 @@ def _view(domain: Polytope, outline: Outline) -> list[str]:
     return words
 
 
+def _together(borders: list[str]) -> str:
+    return f"border{'s' * (len(borders) > 1)} {', '.join(borders)}" if borders else "no border"
+
+
 def _of_borders(period: Period, frame: float) -> tuple[Polytope, Outline]:
     """The cheapest zone, the dearest, and all others as one."""
     (x, *others, y), borders = period.by_price, period["borders"]
@@ -66,7 +71,7 @@ def _of_borders(period: Period, frame: float) -> tuple[Polytope, Outline]:
     alone = np.eye(len(zones), dtype=bool)
     groups = np.vstack([alone, ~alone]) if others else alone
     leaving = groups[:, start] & ~groups[:, end]
-    names = [" and ".join(borders["border"][own]) or "no border" for own in leaving]
+    names = [_together(borders["border"][own].tolist()) for own in leaving]
     ram = np.array([borders["capacity_mw"].to_numpy()[own].sum() for own in leaving])
     point = np.array([period.positions[x], period.positions[y], 0.0])
     point[2] = -point.sum()

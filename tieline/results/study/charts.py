@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tieline.results.figures import COLOURS, Figure, as_text, new_figure
+from tieline.results.figures import COLOURS, Figure, as_text, hatched, new_figure
 
 _BLUE, _VERMILION, _GREY = COLOURS[0], COLOURS[5], "#9aa3ad"
 _BAR, _GAP, _LINE = 11, 10, 16  # pixels
@@ -16,7 +16,7 @@ _LONGEST = 46  # the characters that fit a phone
 def bars(table: pd.DataFrame, title: str, digits: str = ",.0f") -> Figure:
     """A row per design. Several columns are stacked, to the left where they are negative."""
     traces = [_bar(table[column], digits) | {"name": as_text(column)} for column in table]
-    figure = _rows(traces, table.index, title, legend=len(traces) > 1)
+    figure = _rows(hatched(traces), table.index, title, legend=len(traces) > 1)
     figure["layout"]["barmode"] = "relative"
     if digits.endswith("%"):
         figure["layout"]["xaxis"]["tickformat"] = ".0%"
@@ -63,6 +63,9 @@ def pair_grid(pairs: pd.DataFrame, order: pd.Index) -> Figure:
         "hovertemplate": "%{y}<br>against %{x}<extra></extra>",
         "hoverongaps": False,
     } | dict.fromkeys(("xgap", "ygap"), int(len(order) <= 50))
+    if len(order) <= 15:
+        marks = np.select([cells < 0, cells > 0], ["▼", "▲"], "")
+        grid |= {"text": marks.tolist(), "texttemplate": "%{text}"}
     step = next(step for step in (1, 5, 10, 50) if len(order) <= 12 * step)
     places = sorted({1, *range(step, len(order) + 1, step)})
     axis = {"type": "category", "showgrid": False, "constrain": "domain", "tickangle": 0}
