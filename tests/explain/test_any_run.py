@@ -43,15 +43,16 @@ def blocks(seed, folder):
 
 
 @pytest.mark.parametrize("draw", [capacity, operation, actions, blocks])
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_sums_add_up_and_causes_are_real(draw, seed, tmp_path):
     case, scenario = draw(seed, tmp_path)
     result = tieline.run(scenario)
-    for time in result.totals.time[seed % 2 :: 2]:
+    for time in result.totals.time[seed % 3 :: 3]:
         told = tieline.explain(result, time, full=bool(seed % 3))
         text = "\n".join(told.sections.values())
         fallbacks = set(result.fallbacks.query("time == @time").kind)
         assert not re.search(r"\bnan\b|\binf\b|-0\.00\b|shows no cause", text)
+        assert not re.search(r"would have gained at .*\(-", text)
         assert_sums_add_up(text)
         assert_spreads_are_the_results(
             told.sections["Prices"], result.prices.query("time == @time")

@@ -6,6 +6,7 @@ import pytest
 import tieline
 from tests import small
 from tests.explain.reading import values
+from tests.results.conftest import synthetic
 
 LIMITS, PRICES, REDISPATCH, MONEY = "What limited trade", "Prices", "Redispatch", "Who paid"
 LOW_MINIMUM = {"frm": 0.1, "min_ram": 0.2}
@@ -166,6 +167,14 @@ def test_a_paradoxically_rejected_block_is_named_for_its_day(tmp_path):
     case = small.one_bus(tmp_path, [60, 60], big, small.unit("small", 100, 50))
     text = told(case)[PRICES]
     assert "known only for the whole day" in text and "of Big (8,000.00)" in text
+
+
+def test_a_block_that_loses_alone_is_not_said_to_gain():
+    blocks = {"block": ["parent", "single"], "status": ["paradoxically rejected"] * 2}
+    tables = {"blocks": blocks | {"gain": [-500.0, 70.0], "company": ["C", "C"]}}
+    text = tieline.explain(synthetic(zones=["A"], tables=tables)).sections[PRICES]
+    assert "the day's prices: single of C (70.00)." in text
+    assert "1 would have gained only together" in text
 
 
 def test_quarter_hours_on_the_day_that_has_an_hour_twice(tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tieline.results import verdict
 from tieline.results.explain import limits, money, prices, redispatch
-from tieline.results.explain.period import Period
+from tieline.results.explain.period import DAILY_FALLBACK, Period
 from tieline.results.explain.words import INDENT, Words
 from tieline.results.result import Result
 
@@ -57,7 +57,10 @@ def _about(period: Period, why: str) -> list[str]:
 
 def _warnings(period: Period) -> list[str]:
     rows = period.fallbacks.drop_duplicates(["kind", "detail"])
-    return [f'Warning: fallback "{row.kind}": {row.detail}.' for row in rows.itertuples()]
+    return [
+        f'Warning: fallback "{kind}"{", for the whole day" * (kind == DAILY_FALLBACK)}: {detail}.'
+        for kind, detail in zip(rows["kind"], rows["detail"], strict=True)
+    ]
 
 
 def _wrapped(line: str) -> str:

@@ -7,6 +7,8 @@ import pandas as pd
 
 from tieline.results.result import Result
 
+DAILY_FALLBACK = "search limit"  # holds for a whole day, and is counted in its first period
+
 
 class Period:
     """`period[name]` has a table's rows in this period, and `of_day(name)` those of its day."""
@@ -42,9 +44,8 @@ class Period:
 
     @cached_property
     def fallbacks(self) -> pd.DataFrame:
-        """The search among blocks is the whole day's, though it is counted in the first period."""
         rows = self.of_day("fallbacks")
-        return rows[(rows["time"] == self.time) | (rows["kind"] == "search limit")]
+        return rows[(rows["time"] == self.time) | (rows["kind"] == DAILY_FALLBACK)]
 
     def fell_back(self, kind: str) -> bool:
         return kind in set(self.fallbacks["kind"])

@@ -167,13 +167,19 @@ def _blocks(period: Period, words: Words) -> Iterator[str]:
     statuses = blocks["status"].value_counts().sort_index()
     yield ""
     yield (
-        "Blocks and complex orders are known only for the whole day. It had "
+        "The status of a block or complex order is known only for the whole day. It had "
         f"{count(len(blocks), 'such order')}: "
         f"{joined(f'{number:,} {status}' for status, number in statuses.items())}."
     )
     missed = blocks[blocks["status"] == "paradoxically rejected"]
-    if gains := [(f"{row.block} of {row.company}", row.gain) for row in missed.itertuples()]:
+    alone = missed[missed["gain"] > 0].sort_values("gain", ascending=False, kind="stable")
+    if gains := [f"{r.block} of {r.company} ({amount(r.gain)})" for r in alone.itertuples()]:
         yield (
             "These were rejected though they would have gained at the day's prices: "
-            f"{words.each(gains, amount)}."
+            f"{words.names(gains)}."
+        )
+    if linked := len(missed) - len(alone):
+        yield (
+            f"Of the paradoxically rejected, {linked:,} would have gained only together with the "
+            "blocks linked to them."
         )

@@ -158,6 +158,11 @@ def _why(period: Period) -> Iterator[str]:
         yield "The result does not tell which move relieved which line, or only saved cost."
     else:
         yield "No overload in this period explains these moves."
+    if len(period["storage"]) or len(period.of_day("blocks")):
+        yield (
+            "Stores or units' limits tie this day's periods together, so a move or a start may "
+            "also serve another period."
+        )
     change = period.totals["dispatch_cost"] - period.totals["market_cost"]
     if not len(period["balancing"]) and abs(change) >= CENT:  # balancing would be in it too
         yield (
