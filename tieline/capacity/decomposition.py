@@ -12,6 +12,7 @@ from tieline.arrays import MW, Columns, Index, Text, membership, share, sum_by
 from tieline.grid.conditions import Conditions
 from tieline.grid.security import Security
 from tieline.grid.system import Dispatch
+from tieline.grid.worst import worst_overloads
 
 _OVERLOADED_MW = 1e-4
 
@@ -71,7 +72,7 @@ def decompose(
             at, line = np.divmod(np.arange(len(periods) * len(home)), len(home))
             state = 0 * line
         else:
-            at, keys, excess = security.near_in((injection + links)[periods])
+            at, keys, excess = worst_overloads(security, (injection + links)[periods])
             at = at[excess > _OVERLOADED_MW]
             line, state, _ = security.parts(keys[excess > _OVERLOADED_MW])
         flows = security.network.response(sources[periods].reshape(-1, len(bus_zone)))

@@ -64,6 +64,8 @@ class Redispatcher:
     def redispatch(
         self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
     ) -> Redispatch:
+        if not self.rules.acts:
+            return Redispatch(schedule, np.zeros(len(conditions)), np.zeros(len(conditions)), [])
         if system.generators.has_memory and self._alone is not None:
             return self._whole_day_alone(system, schedule, conditions)
         if system.generators.has_memory:

@@ -101,6 +101,7 @@ class RedispatchRules:
     rounds: int = 3
     countertrade_charge: float = 10.0
     coalitions: Sequence[Sequence[str]] = ()
+    acts: bool = True  # False in a run that is only there for its market
 
     def blocs(self, bus_zone: Index, bus_tso: Text, links: Links) -> Blocs | None:
         numbers = self.cooperation.blocs(int(bus_zone.max()) + 1)

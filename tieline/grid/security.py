@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from tieline.arrays import MW, Floats, Index, Mask, Text
 from tieline.grid.contingencies import Contingencies, Loss
 from tieline.grid.network import Network
-from tieline.grid.screening import Screen
+from tieline.grid.screening import Screen, runs
 from tieline.solver.limits import TIGHT_MW, Limits, OneByOne, Together
 
 INTACT = 0  # the state with no outage; state k + 1 follows contingency k
@@ -39,8 +40,8 @@ class OutageFactors:
         self.lodf = np.zeros((len(network.lines), len(self.lost_line)))
         self.terms = np.zeros((states, max(sizes, default=1)), dtype=np.intp)
         self.terms[:, 0], self.lost_line[1:states] = np.arange(states), lost[:, 0]
-        for block in np.array_split(np.flatnonzero(plain), 1 + states // 256):
-            self.lodf[:, block + 1] = network.lodf(lost[block, 0])
+        for block in runs(plain, 256):
+            self.lodf[:, 1:][:, block] = network.lodf(lost[block, 0])
         self.strands = np.zeros(states, dtype=bool)  # whether a state cuts buses off
         free = states
         for state, loss in losses.items():
@@ -218,13 +219,27 @@ class Security:
         line, state, flow = self.exceeding(self.network.flows(injection), *limits)
         return self.key(line, state, flow < 0), np.abs(flow) - self.limit_mw(line, state)
 
+    def suspects(self, injection: MW) -> tuple[Index, MW]:
+        """Like `near`, but quick, as it may miss any row."""
+        limits = self.network.lines.limit_mw, self.network.lines.emergency_limit_mw
+        line, state, flow = self.shape.screen.suspects(self.network.flows(injection), *limits)
+        keys, excess = self.key(line, state, flow < 0), np.abs(flow) - self.limit_mw(line, state)
+        kept = self.adds_a_limit(line, state)
+        return keys[kept], excess[kept]
+
+    def on_angles(self, keys: Index) -> sparse.csr_array:
+        return self.network.on_angles(*self._sums(keys))
+
     def factors(self, keys: Index) -> Floats:
+        return self.network.on_injections(*self._sums(keys))
+
+    def _sums(self, keys: Index) -> tuple[Index, Floats]:
+        """Each row as a sum of flows in the intact grid: (rows, terms) of lines and of weights."""
         line, state, sign = self.parts(keys)
         terms = self._terms[state]
         needed = np.column_stack([line, self.lost_line[terms]])
         weights = np.column_stack([sign, sign[:, None] * self.lodf[line[:, None], terms]])
-        rows = self.network.ptdf(needed.ravel()).reshape(*needed.shape, self.network.buses)
-        return np.einsum("rt,rtb->rb", weights, rows)
+        return needed, weights
 
     def bounds(self, keys: Index) -> MW:
         line, state, sign = self.parts(keys)

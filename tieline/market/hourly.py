@@ -10,6 +10,7 @@ from tieline.market.book import Book, Clearing, Outcome
 from tieline.market.orders import BUY, SELL, Acceptance
 from tieline.market.pricing import PeriodPricer, price_ranges
 from tieline.market.ties import settle_volumes
+from tieline.solver.angles import linear_programme
 from tieline.solver.batch import BatchProgramme, Problems
 from tieline.solver.face import Face
 from tieline.solver.faces import Faces
@@ -101,7 +102,7 @@ def _build(
     zones = len(region)
     imports = at_nodes(to_zone, zones) - at_nodes(from_zone, zones)
     injects = sparse.hstack([at_nodes(zone, zones) * side, imports])
-    return BatchProgramme(np.zeros(injects.shape[1]), injects, membership(region) @ injects)
+    return linear_programme(np.zeros(injects.shape[1]), injects, membership(region) @ injects)
 
 
 def _exchanges(programme: Programme, is_flow: Mask) -> Floats:

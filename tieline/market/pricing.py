@@ -154,8 +154,9 @@ class PeriodPricer:
         borders, traded = self._coupling.borders, self._has_orders[period]
         to_prices = np.hstack([to_prices, np.zeros((len(to_prices), 1))])
         spread = to_prices[borders.to_zone] - to_prices[borders.from_zone]
-        rows = [to_prices, -to_prices, spread[has_room], -spread[flowing]]
-        bounds = [high, -low, np.zeros(has_room.sum() + flowing.sum())]
+        capped, floored = high < np.inf, low > -np.inf
+        rows = [to_prices[capped], -to_prices[floored], spread[has_room], -spread[flowing]]
+        bounds = [high[capped], -low[floored], np.zeros(has_room.sum() + flowing.sum())]
         point, overshoot = np.append(duals, 0.0), np.eye(1, len(duals) + 1, len(duals))[0]
         lower, upper = np.zeros(len(point)), np.full(len(point), np.inf)
         lower[: self._regions.shape[1]] = -np.inf

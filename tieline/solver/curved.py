@@ -11,8 +11,9 @@ from scipy import sparse
 
 from tieline.arrays import Floats, Index
 from tieline.errors import SolverError
+from tieline.solver.angles import linear_programme
 from tieline.solver.batch import BatchProgramme, Problems
-from tieline.solver.programme import Problem, Programme, Solution
+from tieline.solver.programme import Problem, Solution
 
 _EDGES = np.array([-np.inf, -16, -4, -2, -1, 0, 1, 2, 4, 16, np.inf])  # in finest chords
 _FINEST_MW = 1e-4
@@ -29,7 +30,9 @@ class CurvedProgramme(BatchProgramme):
         self._curved = curved
         self._straight = np.setdiff1d(np.arange(len(cost)), curved)
         columns = np.concatenate([self._straight, np.repeat(curved, len(_EDGES) - 1)])
-        self._chords = Programme(cost[columns], injects.tocsc()[:, columns], balances[:, columns])
+        self._chords = linear_programme(
+            cost[columns], injects.tocsc()[:, columns], balances[:, columns]
+        )
         self._first = self._last = cost[curved]
 
     def bend(self, first: Floats, last: Floats) -> None:
@@ -77,4 +80,4 @@ def programme_for(
 ) -> BatchProgramme:
     if len(curved):
         return CurvedProgramme(cost, injects, balances, curved)
-    return BatchProgramme(cost, injects, balances)
+    return linear_programme(cost, injects, balances)

@@ -10,6 +10,7 @@ from contextlib import suppress
 import daqp
 import numpy as np
 from scipy import sparse
+from scipy.linalg import qr, solve_triangular
 from scipy.linalg.lapack import dgesdd
 
 from tieline.arrays import Floats
@@ -20,6 +21,7 @@ _STILL = 1e-8  # a step shorter than this ends an iteration
 _DRIFT = 1e-10  # and so does one that is this share of the distance left, which is rounding
 _BROKEN = 1e-6  # no step may pass a bound or row by more, in that row's own unit
 _ROUNDS = 200
+_SVD_UP_TO = 200  # rows or columns; beyond, a pivoted QR finds a null space several times faster
 _FAINT_WEIGHTS = (1e-3, 1e-5, 1e-1, 1.0)
 
 
@@ -187,6 +189,11 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats, int]:
 
 
 def _null_space(matrix: Floats) -> Floats:
+    if min(matrix.shape) > _SVD_UP_TO:
+        upper, order = qr(matrix, mode="r", pivoting=True, check_finite=False)
+        rank = int(np.count_nonzero(np.abs(upper.diagonal()) > NEGLIGIBLE))
+        follow = solve_triangular(upper[:rank, :rank], -upper[:rank, rank:], check_finite=False)
+        return np.linalg.qr(np.vstack([follow, np.eye(len(order) - rank)]))[0][np.argsort(order)]
     _, _, right, rank = _decompose(matrix)
     return right[rank:].T
 

@@ -26,6 +26,7 @@ from tieline.solver.limits import TIGHT_MW, Limits, ZeroAllowed
 
 TIED_PRICE = 1e-7  # a reduced cost or shadow price below this is a tie
 FAR_MW = 1e12  # as good as no bound
+_FEW_TO_SORT = 1000
 _ROWS_PER_ROUND = 100
 _PATIENCE = 48  # periods that a slack limit stays in the model
 
@@ -250,8 +251,14 @@ class ProgrammeCache(Generic[P]):
 
 def worst_of_families(keys: Index, excess: MW, limits: Limits) -> Index:
     """Each family's most broken row, worst first."""
+    families = limits.families(keys)
+    if len(keys) > _FEW_TO_SORT:
+        most = np.full(families.max() + 1, -np.inf)
+        np.maximum.at(most, families, excess)
+        worst = excess == most[families]
+        keys, excess, families = keys[worst], excess[worst], families[worst]
     order = np.argsort(-excess, kind="stable")
-    first, _ = group_rows(limits.families(keys[order]))
+    first, _ = group_rows(families[order])
     return keys[order[np.sort(first)]]
 
 

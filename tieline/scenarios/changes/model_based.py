@@ -1,6 +1,6 @@
 """Bidding zones from a nodal market's prices, or from the PTDFs of the lines that limit it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,7 +100,12 @@ def _simulated(scenario: Scenario, case: Case) -> Result:
     from tieline.scenarios.engine.workers import Here
     from tieline.scenarios.inputs import prepare
 
-    run = Run(prepare(scenario, (case, [])), None, False)
+    inputs = prepare(scenario, (case, []))
+    if not case.generators.has_memory:  # redispatch would solve the market's programme again
+        region = inputs.design.region
+        region = replace(region, redispatch=replace(region.redispatch, acts=False))
+        inputs = replace(inputs, design=replace(inputs.design, region=region))
+    run = Run(inputs, None, False)
     for _, error in Dispatcher([run], Here(), None).finished():
         if error:
             raise error
