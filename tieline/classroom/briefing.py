@@ -100,16 +100,20 @@ def _instructions(round: Round, inbox: Inbox) -> Iterator[Panel]:
         for one in inbox.post
         if isinstance(one.message, messages.Instruction) and one.receiver.role == "generator"
     ]
-    units = round.case.generators
+    if not told:
+        return
+    units, local = round.case.generators, inbox.last(messages.SecurityReport).local_prices
+    columns = ["Plant", "Bus", "Change, MW", *["Price at the bus"] * (local is not None)]
     for period in range(len(round.hours)):
         rows = [
             [units.id[unit], round.case.buses.id[units.bus[unit]], number(mw, signed=True)]
+            + ([] if local is None else [number(local[period, units.bus[unit]])])
             for sent in told
             for unit, mw in zip(sent.items, sent.change[period], strict=True)
             if abs(mw) > SLACK_MW
         ]
         if rows:
-            yield Table("Redispatch ordered", "", ["Plant", "Bus", "Change, MW"], rows, period)
+            yield Table("Redispatch ordered", "", columns, rows, period)
 
 
 def _prices(round: Round, inbox: Inbox) -> Iterator[Panel]:

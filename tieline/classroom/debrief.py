@@ -182,7 +182,9 @@ class Debrief:
             for name, figure in (_own_figures(self.seat) | _SYSTEM).items()
         ]
         other = "Agents alone" if self.seat is None else "Agent in your seat"
-        note = "Costs are what plants really spend, and unserved demand counts as one."
+        note = "Costs are what plants really spend, plus the cost of any unserved demand."
+        if self.seat and self.seat.role == "exchange":
+            note += " Welfare is what the accepted buyers bid, less what the accepted sellers ask."
         return Table("The figures", note, ["", "This game", other][: len(games) + 1], rows)
 
     def _so_far(self, rounds: Sequence["Debrief"]) -> Table:

@@ -35,7 +35,7 @@ class Input:
             fits, expected = isinstance(given, bool), "yes or no"
         else:
             expected = f"a number from {number(self.low)} to {number(self.high)}"
-            is_number = type(given) in (int, float)
+            is_number = isinstance(given, int | float) and not isinstance(given, bool)
             if fits := is_number and self.low - _ROUNDING <= given <= self.high + _ROUNDING:
                 given = float(min(max(given, self.low), self.high))
         if not fits:

@@ -110,7 +110,7 @@ def domain_plot(
     round: Round, period: int, regions: Sequence[tuple[str, Polytope | None, MW | None]]
 ) -> list[Panel]:
     """Each region with its market result, if it has one. The last has its edges named."""
-    zones, areas, points = np.unique(round.case.buses.zone), [], []
+    zones, areas, points = np.unique(round.case.buses.zone), list[Trace](), list[Trace]()
     if len(zones) != 3:
         return []
     sink = round.case.buses.zone[round.sink]

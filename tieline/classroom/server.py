@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
+import psutil
 import uvicorn
 from starlette.applications import Starlette
 
@@ -42,12 +43,13 @@ def serve(
     with closing(Store(games)) as store, _listening(host, port) as listener:
         address, port = listener.getsockname()[:2]
         key = None if is_loopback(address) else new_token()
-        shown = _own_name() if address in ("0.0.0.0", "::") else host
-        base = f"http://{f'[{shown}]' if ':' in shown else shown}:{port}"
+        base, *others = (f"http://{name}:{port}" for name in _names(host, address))
         app = Classroom(lessons, store, key).app()
         for problem in store.problems:
             say(f"Warning: {problem}")
         say(f"The classroom is at {base}/{f'#{key}' if key else ''}")
+        for other in others:
+            say(f"and, on another network, at {other}/#{key}")
         if key:
             say("Whoever has that address can start games. The traffic is not encrypted.")
         for game in [own for own in store.games.values() if own.teacher][-_LISTED_GAMES:]:
@@ -76,9 +78,15 @@ def _listening(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def _own_name() -> str:
-    """This computer's address on its network, or its name if that is all that is known."""
-    name = socket.gethostname()
-    with suppress(OSError):
-        return next((own for own in socket.gethostbyname_ex(name)[2] if not is_loopback(own)), name)
-    return name
+def _names(host: str, address: str) -> list[str]:
+    """Those by which others reach a server: for all networks, this computer's address on each."""
+    if address not in ("0.0.0.0", "::"):
+        return [f"[{host}]" if ":" in host else host]
+    is_up = {name for name, own in psutil.net_if_stats().items() if own.isup}
+    return [
+        own.address
+        for name, addresses in psutil.net_if_addrs().items()
+        for own in addresses
+        if name in is_up and own.family == socket.AF_INET and not is_loopback(own.address)
+        if address == "0.0.0.0"
+    ] or [socket.gethostname()]

@@ -122,7 +122,7 @@ class _Clerk(Auction):
 @dataclass(frozen=True, eq=False)
 class _AfterHand:
     """The moves stand. Where they leave an overload or unserved demand, the coordinator adds the
-    rest, and moves a unit back only as a last resort."""
+    rest. It raises no lowered unit, and lowers a raised one only as a last resort."""
 
     moves: MW
     coordinator: Secures

@@ -32,7 +32,7 @@ def classroom(
     if missing := [name for name in ("filelock", "starlette", "uvicorn") if not find_spec(name)]:
         raise InputError(
             f"the classroom needs {', '.join(missing)}. In tieline's folder, run: "
-            'pip install ".[classroom]"'
+            "pip install '.[classroom]'"
         )
     if not host.strip():
         raise InputError("--host: found nothing, expected an address such as 0.0.0.0.")

@@ -45,7 +45,7 @@ class Margins(Decision):
                 amount(key("frm"), "Reliability margin", frm, 0, 100),
             ],
             [
-                "Minimum RAM: % of each limit that trade gets, whatever else flows there",
+                "Minimum margin (RAM): % of each limit that trade gets, whatever else flows there",
                 amount(key("min_ram"), "Minimum RAM", least, 0, 100),
             ],
         ]

@@ -90,4 +90,5 @@ def _cleared(book: Book, taken: Mask, prices: Prices, bound: float) -> Clearing:
         border_prices=(prices[:, borders.to_zone] - prices[:, borders.from_zone]).clip(0),
     )
     asked = accepted.steps @ (steps.side * steps.price) + np.sum(blocks.quantity.T * blocks.price)
-    return Clearing(accepted, outcome, -float(asked) * book.hours, bound)
+    welfare = -float(asked) * book.hours
+    return Clearing(accepted, outcome, welfare, max(bound, welfare))

@@ -94,7 +94,7 @@ export async function showGame(main) {
 
   function story(side) {
     const { number, of, title, text } = view.round;
-    const first = number === 1 && view.steps[0].now;
+    const first = number === 1 && !view.debrief;
     const about = paragraphs(view.introduction);
     const idle = view.seat && !view.debrief && !side;
     const jump = button(view.seats ? "Go to the seats" : "Go to your move", () => main.querySelector("aside").scrollIntoView(), "jump");

@@ -19,6 +19,7 @@ export function seatList(view, onward) {
     "section",
     { class: "card move", "aria-label": "The class" },
     h("h2", {}, "The class"),
+    view.round.number === 1 && view.steps[0].now && h("p", {}, "First hand each player one of the private links below."),
     h(
       "p",
       { role: "status" },
@@ -33,7 +34,7 @@ export function seatList(view, onward) {
       { "data-name": "links" },
       h("summary", {}, "Private links to hand out"),
       h("p", { class: "quiet" }, "Whoever has a link holds that seat. Keep this page's own address to yourself."),
-      isLocal && h("p", { class: "note alarm" }, "These links work on this computer only. For others, start the classroom with --host 0.0.0.0."),
+      isLocal && h("p", { class: "note alarm" }, "These links work on this computer only. For others, start the classroom with --host 0.0.0.0 and use the address that it prints."),
       table(["Seat", "Link"], links),
       h("label", {}, "All of them, to copy", h("textarea", { readonly: true, rows: 3, wrap: "off" }, lines)),
     ),
