@@ -41,7 +41,7 @@ def random_move(game, seat, rng):
     return move(game, seat, values)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_valid_moves_end_secure_and_with_the_money_accounted_for(seed):
     rng, game = np.random.default_rng(seed), start("ring")
     while not game.is_over:

@@ -40,7 +40,7 @@ def test_a_trade_spreads_by_two_thirds_and_one_third():
     grid = panel(page, "Flows under the schedules")
     names = [node["name"] for node in grid["nodes"]]
     assert {(names[e["start"]], names[e["end"]]): e["label"] for e in grid["edges"]} == {
-        ("North", "South"): "100 of 80, over",
+        ("North", "South"): "100 of 80, overloaded",
         ("North", "East"): "50 of 80",
         ("East", "South"): "50 of 80",
     }

@@ -4,6 +4,7 @@ Beyond its messages, everyone knows the grid and the rules, and a TSO the flows 
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from tieline.classroom.loading import Flows
 from tieline.classroom.panels import Note, Panel, Table, number
 from tieline.classroom.rounds import Round
 from tieline.classroom.stage import SLACK_MW, Inbox, Played
+from tieline.errors import InputError
+from tieline.geometry.shape import Shape
 from tieline.market.orders import SELL, Acceptance, Orders
 from tieline.market.reasons import block_reasons
 
@@ -33,7 +36,7 @@ _PRICINGS = {
     "local-price": "in a market: a plant that is turned up gets the price at its bus, and one "
     "that is turned down pays that price",
 }
-_MOST_ROWS = 40
+_MOST_ROWS = 12
 
 
 def briefing(round: Round, inbox: Inbox, played: Played, over: bool) -> list[Panel]:
@@ -64,7 +67,9 @@ def _overloads(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
     buses, flows = np.concatenate([a.bus for a in areas]), Flows.of(played, played.record.market)
     found = flows.overloads(round, lines)
     yield Note(
-        "Under the schedules", found or ["No line is overloaded."], "alarm" if found else "good"
+        "Under the schedules",
+        found or ["None of your lines is overloaded."],
+        "alarm" if found else "good",
     )
     yield from pictures.flow_maps(round, "Flows under the schedules", flows, lines, buses)
     case, security = round.case, played.record.conditions[0].parts[0]
@@ -212,7 +217,10 @@ def _margins(round: Round, title: str, rows: AnyRows, period: int) -> Table:
         "Added": ", plus what the minimum RAM adds",
         "Cut": ", less the cut in validation",
     }
-    shown: Index = np.sort(np.argsort(terms.ram, kind="stable")[:_MOST_ROWS])
+    shown: Index = np.arange(len(terms))
+    if len(shown) > _MOST_ROWS:
+        with suppress(InputError):  # the domain is empty
+            shown = Shape(region).needed
     cells = np.column_stack([*parts.values(), terms.ram]).reshape(len(terms), len(parts) + 1)
     note = (
         f"In MW. The margin for trade (RAM) is {''.join(map(words.__getitem__, parts))}. A PTDF "
@@ -220,7 +228,7 @@ def _margins(round: Round, title: str, rows: AnyRows, period: int) -> Table:
         "Exports times PTDFs must fit in the RAM."
     )
     if len(shown) < len(terms):
-        note += f" These are the {len(shown)} smallest of {len(terms):,} margins."
+        note += f" These {len(shown)} of the {len(terms):,} margins imply the others."
     columns = ["Line", *parts, "RAM", *(f"PTDF {zone}" for zone in region.zones[~sink])]
     table = [
         [region.names[at], *(number(mw, 1) for mw in cells[at]), *(number(f, 3) for f in ptdf[at])]
@@ -270,6 +278,8 @@ def _rules(round: Round) -> Note:
             keeps = rules.compensation == "up-only"
             paid += " keeps what it saves" if keeps else " pays back what it saves"
         lines += [f"Lines must stay within their limits{n_1}.", f"Redispatch is {paid}."]
+        if rules.priority == "cost":
+            lines.append("The coordinator also swaps dear plants for cheap ones where it can.")
         if rules.cooperation in ("none", "sequential"):
             lines.append("Redispatch must leave each zone's net export as it is.")
     lines.append(f"Demand that is not served costs {number(scenario.market.lost_load_cost)} a MWh.")

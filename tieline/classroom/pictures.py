@@ -47,12 +47,12 @@ def grid_map(round: Round) -> list[Panel]:
     for bus in range(len(case.buses)):
         own = case.generators.id[case.generators.bus == bus].tolist()
         labels.append(own if len(own) < 3 else [f"{len(own)} plants"])
-    edges = [
-        Edge(int(start), int(end), number(limit) + " MW" * bool(limit < np.inf))
-        for start, end, limit in zip(lines.from_bus, lines.to_bus, lines.limit_mw, strict=True)
-    ]
+    n_1, edges = round.inputs.scenario.grid.security == "n-1", []
+    for at, limit in enumerate(lines.limit_mw.tolist()):
+        label = f"{lines.id[at]}, " * n_1 + number(limit) + " MW" * (limit < np.inf)
+        edges.append(Edge(int(lines.from_bus[at]), int(lines.to_bus[at]), label))
     note = "Buses with their plants, and lines with their limits. A zone has one price."
-    if round.inputs.network.lines.reactance.std() == 0 and len(lines) >= len(case.buses):
+    if np.ptp(lines.reactance) == 0 and len(lines) >= len(case.buses):
         note += " All lines have the same reactance."
     return [Map("The grid", note, _nodes(round, labels), edges)]
 
@@ -73,7 +73,7 @@ def flow_maps(round: Round, title: str, flows: Flows, lines: Index, buses: Index
             limit, outage = table.limit_mw[line], flows.lines.outage[period, line]
             over = bool(flows.lines.overload[period, line] > SLACK_MW)
             label = number(abs(flow), 1) + f" of {number(limit, 1)}" * bool(limit < np.inf)
-            label += (", over in N-1" if outage else ", over") * over
+            label += (", overloaded in N-1" if outage else ", overloaded") * over
             edges.append(Edge(start, end, label, bool(abs(flow) > SLACK_MW), over))
         maps.append(Map(title, note, _nodes(round, labels), edges, period))
     return maps

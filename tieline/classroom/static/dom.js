@@ -20,3 +20,5 @@ export const paragraphs = (lines) => lines.map((line) => h("p", {}, line));
 export const button = (label, onclick, kind = "") => h("button", { type: "button", class: kind, onclick }, label);
 
 export const refusal = (text) => h("div", { class: "note alarm", role: "alert" }, paragraphs(text.split("\n")));
+
+export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}\u2026` : text);

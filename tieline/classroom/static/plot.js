@@ -1,6 +1,6 @@
 // Lines, areas and points on two axes. Traces differ by dash and shape as well as by colour.
 
-import { h, s } from "./dom.js";
+import { h, s, shortened } from "./dom.js";
 
 const [WIDTH, HEIGHT] = [420, 320];
 const [LEFT, RIGHT, TOP, BOTTOM] = [58, 404, 12, 274];
@@ -29,7 +29,7 @@ function edgeNames(points, labels) {
     const angle = (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI;
     const flipped = Math.abs(angle) > 90;
     const transform = `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) rotate(${flipped ? angle + 180 : angle})`;
-    return s("text", { transform, y: flipped ? -6 : 14, "text-anchor": "middle", class: "small" }, label);
+    return s("text", { transform, y: flipped ? -6 : 14, "text-anchor": "middle", class: "small" }, shortened(label, 28), s("title", {}, label));
   });
 }
 
