@@ -101,6 +101,19 @@ def test_report_writes_the_page_that_the_run_wrote():
     assert page.read_bytes() == first
 
 
+def test_report_shows_the_periods_asked_for_and_keeps_the_page_if_one_is_unknown():
+    tieline_("run", "demo", "--out", "out")
+    times = "--time", "2025-01-02 03:00", "--time", "2025-01-01 09:00"
+    assert tieline_("report", "out", *times).exit_code == 0
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert page.count("A closer look at") == 2
+    night, day = page.split("A closer look at")[1:]
+    assert "Zone South: price 30.00" in night and "Zone South: price 80.00" in day
+    refused = tieline_("report", "out", "--time", "2025-01-03")
+    assert refused.exit_code == 2 and "no period starts" in refused.stderr
+    assert Path("out/report.html").read_text(encoding="utf-8") == page
+
+
 def test_an_export_lies_beside_its_result_unless_told_otherwise():
     tieline_("run", "demo", "--out", "v1.2")
     tieline_("export", "v1.2")

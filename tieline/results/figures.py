@@ -140,12 +140,18 @@ def with_title(figure: Figure, title: str, subtitle: str = "") -> Figure:
     heading |= {"yref": "container", "y": 1, "yanchor": "top", "pad": {"t": 24 if subtitle else 12}}
     more = {"margin": layout["margin"] | {"t": layout["margin"]["t"] + room}, "template": {}}
     height = layout.get("height", 560 if "scaleanchor" in layout["yaxis"] else 400) + room
-    return figure | {"layout": layout | more | {"title": heading, "height": height}}
+    traces = [trace | {"y": _unpacked(trace["y"])} for trace in figure["data"]]
+    return {"data": traces, "layout": layout | more | {"title": heading, "height": height}}
 
 
 def as_text(name: str) -> str:
     """Plotly reads tags in a label, and dollar signs as the bounds of a formula."""
     return html.escape(name, quote=False).replace("$", "&#36;")
+
+
+def _unpacked(values: Any) -> Any:
+    is_packed = isinstance(values, dict)
+    return np.frombuffer(base64.b64decode(values["bdata"]), "<f8") if is_packed else values
 
 
 def _array(values: Floats) -> dict[str, str]:

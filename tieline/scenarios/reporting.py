@@ -69,7 +69,10 @@ def figure(
     if time is None and name in OF_RUN:
         chart = OF_RUN[name](_gallery(result))
         return Figure(with_title(chart.figure, chart.title))
-    start = next(iter(telling_periods(result))) if time is None else _period_start(result, time)
+    try:
+        start = next(iter(telling_periods(result))) if time is None else _period_start(result, time)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--")) from None  # here it is no flag
     period = Period(result, start)
     if name in OF_ZONE:
         chart = OF_ZONE[name](period, period.by_price[-1] if zone is None else _zone(period, zone))

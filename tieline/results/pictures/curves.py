@@ -25,7 +25,8 @@ _ZONAL = " The curves cross at the zone's price."
 _NODAL = " Each bus has a price of its own, so the grid may pass over cheap offers for dearer ones."
 _OTHERS = (
     " Blocks, complex orders and storage are judged over the whole day: those accepted stand "
-    "before the curve, and those rejected after it."
+    "before the curve, and those rejected after it, each alternative of an exclusive group "
+    "among them."
 )
 
 
