@@ -45,14 +45,19 @@ def test_a_run_is_the_same_by_the_methods_for_large_grids(seed, method, tmp_path
         pd.testing.assert_frame_equal(large[table], plain[table], atol=1e-6, rtol=0)
 
 
-def test_a_tie_that_fails_on_the_angles_is_counted_and_the_optimum_kept(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("method", "fallbacks"), [("copper-plate", {"tie unresolved": 1}), ("nodal", {})]
+)
+def test_a_failed_tie_is_counted_and_an_optimal_schedule_has_none(
+    method, fallbacks, tmp_path, monkeypatch
+):
     def fail(*_):
         raise SolverError("lost")
 
     as_if_large(monkeypatch)
     monkeypatch.setattr(angle_model.AngleModel, "optimum_among", fail)
-    summary = small.run(small.congested_triangle(tmp_path), "copper-plate").summary
-    assert summary["fallbacks"] == {"tie unresolved": 1}
+    summary = small.run(small.congested_triangle(tmp_path), method).summary
+    assert summary["fallbacks"] == fallbacks
     assert summary["dispatch_cost"] == approx(90 * 10 + 60 * 50)
 
 

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from tieline.arrays import Floats, Index, at_nodes
+from tieline.arrays import Floats, Index, Mask, at_nodes
 from tieline.errors import SolverError
 from tieline.solver.angle_model import AngleModel, OnAngles, Vertex
 from tieline.solver.batch import BatchProgramme
@@ -93,10 +93,29 @@ class AngleProgramme(BatchProgramme):
             held = np.union1d(held, model.keys[np.abs(vertex.shadow) > TIED_PRICE])
             if not (left := [cost for cost in left if cost[upper > lower].any()]):
                 return self._on_face(model, vertex, problem, grid, held, rules)
+            if found := self._unhindered(problem, held):
+                return found
             try:
                 vertex = model.optimum_among(left.pop(0), problem, grid, held)
             except (Infeasible, SolverError) as lost:
                 raise TieUnresolved("the optima were lost to rounding") from lost
+
+    def _unhindered(self, optima: Problem, held: Index) -> tuple[Floats, Index] | None:
+        """What the rules pick within the bounds alone, if that is among the optima.
+
+        So a schedule that needs no redispatch stays. At least volume its every row is degenerate,
+        and rounding would leave the simplex method no point at all.
+        """
+        box = _Box(optima.lower, optima.upper)
+        optima.ties(cast(Face, box))
+        x = box.lower
+        if (x < box.upper).any() or not np.isfinite(x).all():
+            return None
+        if np.abs(self.balances @ x - optima.required).max() > TIGHT_MW:
+            return None
+        keys, excess = optima.limits.near(self.injects @ x + optima.fixed)
+        is_optimum = excess.max(initial=0.0) <= TIGHT_MW and np.isin(held, keys).all()
+        return (x, keys) if is_optimum else None
 
     def _on_face(
         self,
@@ -129,6 +148,25 @@ class AngleProgramme(BatchProgramme):
                     return x, keys
                 raise TieUnresolved("a tie rule broke a limit by rounding")
             loose = np.append(loose, worst_of_families(keys[new], excess[new], limits))
+
+
+class _Box:
+    """A face with nothing but bounds, on which each column follows the rules by itself."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.lower, self.upper = lower, upper
+
+    def minimise(self, cost: Floats) -> None:
+        self._fix(cost != 0, np.where(cost > 0, self.lower, self.upper))
+
+    def approach(self, weights: Floats, target: Floats | float = 0.0) -> None:
+        self._fix(weights > 0, np.clip(target, self.lower, self.upper))
+
+    def share_pro_rata(self, room: Floats) -> None:
+        self.approach(np.ones(len(room)))
+
+    def _fix(self, columns: Mask, at: Floats) -> None:
+        self.lower, self.upper = (np.where(columns, at, mw) for mw in (self.lower, self.upper))
 
 
 class _Rules:
