@@ -23,6 +23,7 @@ Growth = dict[str, float | None]
 PEGASE_2869 = Path(__file__).resolve().parents[2] / "shared" / "data" / "pegase-2869"
 LATER_DAYS = 3
 ZONES = 8
+SECURE = "largest overload 0 MW"
 # A row of mpc.gen: up to its status, with its output inside; then its two bounds.
 _UNBOUNDED = re.compile(r"^(\t\d+\t (\S+)(?:\t \S+){6})\t 9999.0\t -9999.0;", re.MULTILINE)
 # The first day's costs by a separate linear programme.
@@ -52,7 +53,7 @@ def _pegase_2869() -> tuple[list[Row], Growth]:
     intact, _ = _run(PEGASE_2869, "days=1", "capacity.method=nodal", "grid.security=n-0")
     secure, name = first.figures, "PEGASE, 2,869 buses"
     found = [
-        (f"{name}: the first day", "25 s, 2,048 MiB", _outcome(first)),
+        (f"{name}: the first day", f"25 s, 2,048 MiB, {SECURE}", _outcome(first)),
         (f"{name}: each of {LATER_DAYS} later days", "faster", f"{later:.1f} s"),
         (f"{name}: copper plate", f"{COPPER_PLATE:,.2f}", f"{plate.figures['market_cost']:,.2f}"),
         (f"{name}: nodal N-0", f"{NODAL_N0:,.2f}", f"{intact.figures['dispatch_cost']:,.2f}"),
@@ -76,7 +77,7 @@ def _pegase_8387() -> tuple[list[Row], Growth]:
         zones = f"changes.cluster.zones={ZONES}", "changes.cluster.by=ptdf"
         day, on_disk = _run(pegase_8387(Path(folder)), *zones)
     work = f"PEGASE, 8,387 buses: one day, with the clustering into {ZONES} zones"
-    return [(work, "8,192 MiB", _outcome(day))], {
+    return [(work, f"8,192 MiB, {SECURE}", _outcome(day))], {
         "first_day_seconds": day.seconds,
         "later_day_seconds": None,
         "mebibytes": day.mebibytes,
@@ -117,7 +118,7 @@ def _run(case: Path, *settings: str) -> tuple[measure.Measured, float]:
 
 def _outcome(run: measure.Measured) -> str:
     overload = run.figures["max_overload_mw"]
-    return f"{run.seconds:.1f} s, {run.mebibytes:,.0f} MiB, largest overload {overload:g} MW"
+    return f"{run.seconds:.1f} s, {run.mebibytes:,.0f} MiB, largest overload {overload:.6f} MW"
 
 
 if __name__ == "__main__":
