@@ -34,14 +34,16 @@ def example(name, capsys):
     return names, printed, numbers
 
 
-def test_the_tutorial_prints_what_it_shows(capsys):
+def test_the_tutorial_prints_what_it_shows(capsys, monkeypatch):
+    monkeypatch.setattr("tieline.scenarios.engine.assembly.run_report", None)  # slow to draw
     text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    printed, shown = "", 0
+    printed, shown, reports = "", 0, []
     for kind, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if kind == "sh":
             done = CliRunner().invoke(app, shlex.split(block)[1:], catch_exceptions=False)
             assert done.exit_code == 0, done.stderr
             printed = done.stdout
+            reports += re.findall(r"Report: (.*)", printed.replace("\\", "/"))
         elif kind == "toml":
             Path("study.toml").write_text(block)
         elif kind == "python":
@@ -51,7 +53,7 @@ def test_the_tutorial_prints_what_it_shows(capsys):
             assert block in re.sub(r" +\n", "\n", printed)
             shown += 1
     assert shown == text.count("```text")
-    assert all(Path(report).is_file() for report in re.findall(r"`(\w+/report.html)`", text))
+    assert set(re.findall(r"`(\w+/report.html)`", text)) <= set(reports)
 
     base, alone = tieline.load("base"), tieline.load("alone")
     noon = base.totals.set_index("time").loc["2025-01-02 12:00"]

@@ -43,7 +43,7 @@ def blocks(seed, folder):
 
 
 @pytest.mark.parametrize("draw", [capacity, operation, actions, blocks])
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(0, 1, 2))  # 0 is slow
 def test_sums_add_up_and_causes_are_real(draw, seed, tmp_path):
     case, scenario = draw(seed, tmp_path)
     result = tieline.run(scenario)

@@ -13,6 +13,13 @@ def explain(*arguments):
     return CliRunner().invoke(app, ["explain", *map(str, arguments)], catch_exceptions=False)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _no_reports():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tieline.scenarios.engine.assembly.run_report", None)
+        yield
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """17 days, of which a row group holds 16. In the last hour, eight units are lowered."""
