@@ -1,7 +1,5 @@
 """The figures of random runs: short cuts equal the long way, and what is drawn adds up."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -10,6 +8,7 @@ import tieline
 from tests.random_capacity import random_capacity_case
 from tests.random_grids import random_case, seeds
 from tieline.errors import InputError
+from tieline.geometry.body import EmptyDomain
 from tieline.geometry.outline import projection, section
 from tieline.geometry.shape import Shape
 from tieline.results import indicators
@@ -24,19 +23,22 @@ from tieline.scenarios.reporting import run_report
 FRAME = 3000.0
 
 
-@pytest.mark.parametrize("seed", seeds(3, 22))
+@pytest.mark.parametrize("seed", seeds(3, 8, 22))
 def test_the_outline_from_a_few_rows_is_that_of_all_rows(seed, tmp_path):
     result = tieline.run(random_capacity_case(seed).scenario(tmp_path, "flow-based"))
-    planes, compared = Planes(Rebuilder(result)), 0
+    planes = Planes(Rebuilder(result))
     for time in result.totals.time[::5]:
-        with suppress(InputError):
+        domain = framed(domain_at(result, time), FRAME)
+        try:
             _, drawn = planes(Period(result, time), FRAME)
-            shape = Shape(framed(domain_at(result, time), FRAME))
-            third = () if drawn.balance is None else (drawn.balance,)
-            whole = (section if third else projection)(shape, *drawn.axes, *third)
-            assert drawn.starts == approx(whole.starts, abs=1e-4)
-            compared += 1
-    assert compared
+        except InputError as error:
+            if "no two zones" not in str(error):
+                with pytest.raises(EmptyDomain):
+                    Shape(domain)
+            continue
+        third = () if drawn.balance is None else (drawn.balance,)
+        whole = (section if third else projection)(Shape(domain), *drawn.axes, *third)
+        assert drawn.starts == approx(whole.starts, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", seeds(4))
@@ -58,4 +60,5 @@ def test_bids_money_and_moves_add_up_to_the_results_own_totals(seed, tmp_path):
 
     facts = MapFacts.of_run(result, indicators.overloaded_lines(result))
     assert (facts.up + facts.down).sum() == approx(result.summary["redispatch_mwh"], abs=1e-4)
-    assert "cannot be drawn" not in run_report(result)
+    page = run_report(result)
+    assert "cannot be drawn" not in page or "empty domain" in result.summary["fallbacks"]

@@ -37,9 +37,13 @@ def section(shape: Shape, x: int, y: int, balance: int) -> Outline:
     The others stay at the clearing point, or at zero without one. An axis that is the hub of a
     link is balanced by the link's other hub.
     """
-    domain = shape.domain.take(shape.needed)
-    _require_distinct(domain, x, y, balance)
+    _require_distinct(shape.domain, x, y, balance)
     shape.require_bounded()
+    return section_of_rows(shape.domain.take(shape.needed), x, y, balance)
+
+
+def section_of_rows(domain: Polytope, x: int, y: int, balance: int) -> Outline:
+    """The same for rows that are known to bound the slice, without presolving them."""
     moves = np.array([slice_move(domain, zone, balance) for zone in (x, y)])
     if moves[0, y] or moves[1, x]:
         raise InputError(f"{domain.zones[x]} and {domain.zones[y]} are the hubs of one link.")

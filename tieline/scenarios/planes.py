@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 from tieline.arrays import MW, Floats, Index, Mask
 from tieline.errors import InputError, SolverError
-from tieline.geometry.outline import Outline, projection, ring_around, section, slice_move
+from tieline.geometry.outline import Outline, projection, ring_around, section_of_rows, slice_move
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.shape import Shape
 from tieline.geometry.support import TOUCH_MW, Support
@@ -20,10 +20,12 @@ from tieline.scenarios.domains import Rebuilder, limits_of, polytope
 from tieline.solver.limits import Limits
 
 _FIRST_REACH = 1 / 100  # of the frame
+_MOST_SLICES = 4
+_MOST_PROJECTED = 20  # zones and hubs: a projection of more takes too long
 
 
 class Planes:
-    """The slice through the clearing point, or the projection where that has no area."""
+    """A slice through the clearing point, or the projection where none has an area."""
 
     def __init__(self, rebuilder: Rebuilder) -> None:
         self._rebuilder = rebuilder
@@ -31,19 +33,26 @@ class Planes:
     def __call__(self, period: Period, frame: float) -> tuple[Polytope, Outline]:
         stored = self._rebuilder.at(period.time)
         bare = framed(polytope(*stored, np.zeros(0, dtype=np.intp)), frame)
-        x, y, balance = _axes(bare, period)
+        x, y, thirds = _axes(bare, period)
+        home = np.zeros(len(bare.zones)) if bare.point is None else bare.point
 
         def in_view(origin: MW, basis: Floats) -> Polytope:
             search = _Search(limits_of(*stored), stored[0].hubs.inside, bare, origin, basis, frame)
             ring_around(lambda direction: search.position(direction @ basis[[x, y]])[[x, y]])
             return framed(polytope(*stored, np.union1d(search.keys, search.touched)), frame)
 
-        if balance is not None and bare.point is not None:
+        flat = None
+        for balance in thirds[:_MOST_SLICES]:
             with suppress(InputError, SolverError):  # the slice misses the domain
                 moves = [slice_move(bare, zone, balance) for zone in (x, y)]
-                domain = in_view(bare.point, np.transpose(moves))
-                if len((outline := section(Shape(domain), x, y, balance)).names) > 2:
+                domain = in_view(home, np.transpose(moves))
+                if len((outline := section_of_rows(domain, x, y, balance)).names) > 2:
                     return domain, outline
+                flat = flat or (domain, outline)
+        if len(bare.zones) > _MOST_PROJECTED:
+            if flat:
+                return flat
+            raise InputError("the slices through the clearing point miss it.")
         try:
             domain = in_view(np.zeros(len(bare.zones)), null_space(bare.balances()))
         except SolverError:
@@ -51,8 +60,8 @@ class Planes:
         return domain, projection(Shape(domain), x, y)
 
 
-def _axes(domain: Polytope, period: Period) -> tuple[int, int, int | None]:
-    """The cheapest and the dearest zone of the region in which they differ most, and a third."""
+def _axes(domain: Polytope, period: Period) -> tuple[int, int, list[int]]:
+    """The cheapest and the dearest zone of the region in which they differ most, and thirds."""
     place = {name: at for at, name in enumerate(domain.zones.tolist())}
     regions: dict[int, list[int]] = {}
     for zone in period.by_price:
@@ -65,14 +74,16 @@ def _axes(domain: Polytope, period: Period) -> tuple[int, int, int | None]:
 
     zones = max(regions.values(), key=spread, default=[])
     if len(zones) > 2:
-        return zones[0], zones[-1], zones[len(zones) // 2]
+        between = range(1, len(zones) - 1)
+        middle_first = sorted(between, key=lambda at: abs(at - len(zones) // 2))
+        return zones[0], zones[-1], [zones[at] for at in middle_first]
     hubs = [hub for hub in place.values() if hub not in zones and zones]
     hubs = [hub for hub in hubs if domain.region[hub] == domain.region[zones[0]]]
     if len(zones) == 2 and hubs:
-        return zones[0], hubs[0], zones[1]
+        return zones[0], hubs[0], [zones[1]]
     if len(zones + hubs) < 2:
         raise InputError("no two zones share a flow-based region.")
-    return zones[0], (zones + hubs)[1], None
+    return zones[0], (zones + hubs)[1], []
 
 
 class _Search(Support):

@@ -18,7 +18,7 @@ from tieline.results.verdict import NEGLIGIBLE, number
 Trace = dict[str, Any]
 
 _TINTS = ["#d6e2f7", "#dcebc8", "#f6f0c8", "#ecdcf0", "#d2f0f0", "#e4e4e4", "#fbe0dc"]
-_NAMED_BUSES, _NAMED_ZONES, _DIRECTED_LINES = 15, 40, 200  # the most
+_NAMED_BUSES, _FEW_ZONES, _DIRECTED_LINES = 15, 8, 200  # the most
 _SELDOM = 0.05  # of a run's hours
 
 
@@ -212,13 +212,18 @@ class GridMap:
 
     def _zone_names(self, period: Period | None) -> list[dict[str, Any]]:
         """Each stands above or below its zone, on the side away from the middle of the map."""
-        labels = []
-        for own in np.argsort(-np.bincount(self._zone), kind="stable")[:_NAMED_ZONES].tolist():
+        labels: list[dict[str, Any]] = []
+        is_crowded = len(self._zones) > _FEW_ZONES
+        for own in np.argsort(-np.bincount(self._zone), kind="stable").tolist():
             at, zone = self._at[self._zone == own], self._zones[own]
             side = 1 if at[:, 1].mean() >= self._at[:, 1].mean() - 0.01 else -1
             aside = np.abs(at[:, 0] - np.median(at[:, 0]))
             x, y = at[(side * at[:, 1] - aside).argmax()].tolist()
-            words = period.zone_words(zone) if period and len(self._zones) <= 12 else []
+            if is_crowded and any(
+                abs(x - o["x"]) < 0.15 and abs(y - o["y"]) < 0.07 for o in labels
+            ):
+                continue
+            words = period.zone_words(zone) if period and not is_crowded else []
             labels.append(
                 {"x": x, "y": y, "text": "<br>".join([f"<b>Zone {as_text(zone)}</b>", *words])}
                 | {"yanchor": "bottom" if side > 0 else "top", "showarrow": False}

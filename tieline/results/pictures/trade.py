@@ -51,6 +51,8 @@ def _view(domain: Polytope, outline: Outline) -> list[str]:
     else:
         held = ", and other zones and links stay as they cleared" * (len(domain.zones) > 3)
         words.append(f"Zone {domain.zones[outline.balance]} makes up the balance{held}.")
+    if len(outline.names) < 3 and len(domain.zones) > 2:
+        words.append("In this plane the domain has no area.")
     if domain.base is not None:
         words.append("The base case is what TSOs expected two days ahead; it may lie outside.")
     return words
