@@ -2,6 +2,7 @@
 
 import tieline
 from tests import small
+from tieline.scenarios.reporting import rewrite_report
 
 # Markup that would fetch, link, run or end a script if it were read as markup.
 NAME = '<img src=x onerror=alert(1)></script><a href="x">$1$&amp;%{x}'
@@ -21,8 +22,9 @@ def assert_quiet_and_whole(page, path):
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_the_default_report_opens_offline_and_draws_a_folded_diagram_when_asked(new_page, tmp_path):
-    tieline.run({"case": "rts-gmlc", "start": "2020-01-08", "days": 10}, tmp_path)
+def test_a_report_opens_offline_and_draws_a_folded_diagram_when_asked(new_page, tmp_path):
+    tieline.run({"case": "rts-gmlc", "start": "2020-01-16", "days": 2}, tmp_path)
+    rewrite_report(tmp_path, ["2020-01-17 12:00", "2020-01-16 03:00"])
     page = opened(new_page, tmp_path / "report.html", 1280)
     assert page.locator(".chart .main-svg:first-child").count() == 7 + 6 + 5
     page.get_by_text("The messages of that day").click()

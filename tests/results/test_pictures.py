@@ -126,7 +126,7 @@ def test_the_domain_has_its_named_edges_through_the_clearing_point(coupled):
     for name, mw in (("1: AC backward", -80), ("2: AC forward", 80)):
         a, c = np.array(drawn[name].x), np.array(drawn[name].y)
         assert 2 / 3 * a + 1 / 3 * (-a - c) == approx([mw] * 3)
-    assert "No limit: the picture ends here" in drawn
+    assert "No limit yet: the picture ends here" in drawn
 
 
 def test_an_ntc_domain_is_the_hexagon_of_each_zones_two_borders(case):

@@ -13,7 +13,7 @@ from tieline.results.figures import COLOURS, Figure, as_text, new_figure
 _MOST_LABELS = 20  # the longest edges have a number and a line in the legend
 _EDGE_COLOURS = COLOURS[:-1]
 _OUTSIDE_MW = 0.01
-_FRAME = "no limit: the picture ends here"
+_FRAME = "no limit yet: the picture ends here"
 
 
 def framed(domain: Polytope, mw: float) -> Polytope:
