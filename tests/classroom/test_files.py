@@ -35,7 +35,7 @@ def test_the_manuals_lesson_plays_as_it_says(tmp_path):
     ("old", "new", "problem"),
     [
         ('title = "Two', 'titel = "Two', 'titel: unknown key. Did you mean "title"'),
-        ("format_version = 1", "format_version = 2", "found 2; this tieline reads format 1"),
+        ("format_version = 1", "format_version = 2", "found 2; .* reads format_version = 1"),
         ('"orders"]', '"order"]', "decisions 2: found 'order'; expected 'margins'"),
         ('["ntc", ', '["margins", ', 'round 1, decisions: "margins" needs .*"flow-based"'),
         ('["ntc", "orders"]', "[]", "nobody has anything to decide"),
@@ -51,6 +51,8 @@ def test_the_manuals_lesson_plays_as_it_says(tmp_path):
         ("decisions =", 'seats = ["Hil Power"]\ndecisions =', 'Did you mean "Hill Power"'),
         ("decisions =", 'blocks = ["Coal"]\ndecisions =', 'blocks: there is no generator "Coal"'),
         ("Town Power", "TSO Hill", 'the owner "TSO Hill" needs another name'),
+        ("grid.security = ", "seats = ", r"Move it above the first \[section\]"),
+        ('priority = "volume"', 'pricing = "pay-as-bid"', 'a lesson has "cost" or "local-price"'),
         ("buses = ", "availability = ", "tables.buses: this table is needed"),
     ],
 )

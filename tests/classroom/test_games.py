@@ -57,7 +57,7 @@ def test_any_valid_moves_end_secure_and_with_the_money_accounted_for(seed):
             assert ((final > -1e-6) & (final < system.available + 1e-6)).all()
             profits = sum(figures(game, own)["Your profit"][0] for own in (ONE, "Two", "Three"))
             fuel = (final @ [31, 57, 93, 64, 2]).sum() / 2
-            assert found["Consumers' bill, tariffs included"][0] == approx(profits + fuel, abs=0.03)
+            assert found["Net cost to consumers"][0] == approx(profits + fuel, abs=0.03)
             for seat in game.seats:
                 json.dumps(view(game, seat), allow_nan=False)
 
@@ -77,7 +77,7 @@ def test_forms_sent_as_they_are_and_agents_both_give_an_ordinary_run(tmp_path):
         summary = tieline.run({"case": tmp_path, **chapter.scenario}).summary
         found = figures(game, None)
         assert found["Total cost of supply"] == approx([summary["dispatch_cost"]] * 2, abs=0.01)
-        assert found["Congestion rent, to TSOs"] == approx(
+        assert found["Less congestion rent, handed back"] == approx(
             [summary["congestion_rent"]] * 2, abs=0.01
         )
 
@@ -141,7 +141,7 @@ def test_a_last_resort_is_shown():
     game = to(start("class-market"), 2, "orders")
     game = to(move(game, "Fig Power", {"Fig, first step, MW": 0}), 2, "debrief")
     lines = panel(view(game, "Oak Power"), "Last resorts")["lines"]
-    assert "Auction shortage (1\u00d7): 50.000 MW of demand found no supply day-ahead." in lines
+    assert "Auction shortage (1\u00d7): 50 MW of demand found no supply day-ahead." in lines
 
 
 def test_a_game_saved_in_format_1_opens_whole(tmp_path):

@@ -7,7 +7,7 @@ from tests.classroom.playing import figures, inputs, move, panel, start, to
 from tieline.classroom.views import view
 from tieline.errors import InputError
 
-TOTAL, PAID, PROFIT = "Total cost of supply", "Paid by TSOs for redispatch", "Your profit"
+TOTAL, PAID, PROFIT = "Total cost of supply", "Plus what TSOs paid for redispatch", "Your profit"
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_each_mw_cut_saves_the_difference_of_redispatch_and_trade():
             'block loss”, block "Coal".* loss of 1,000',
         ),
         (1, {"Accept Coal": True, "Price in Town": 30}, 'step”, order "Wind".*50 of 70 MW'),
-        (1, {"Price in Town": 59.99}, 'step”, order "Gas".*out of the money'),
+        (1, {"Price in Town": 59.99}, 'step”, order "Gas".*its last MW loses'),
         (2, {"Accept Coal": True, "Accept Lignite": True}, "balance”.*10 MW go nowhere"),
     ],
 )
@@ -149,7 +149,7 @@ def test_a_valid_clearing_holds_and_is_set_against_the_best(block, price, cost):
     chosen = {f"Accept {block}": True, "Price in Town": price}
     found = figures(to(move(game, "Exchange", chosen), 2, "debrief"), "Exchange")
     assert found["Welfare of the accepted orders"] == [400_000 - cost, 400_000 - 1900]
-    assert found["Consumers' bill, tariffs included"][0] == 100 * price
+    assert found["Net cost to consumers"][0] == 100 * price
 
 
 def test_a_company_can_write_a_block_that_fits():
@@ -172,3 +172,34 @@ def test_a_needed_plant_names_its_price():
     game = to(move(game, "Fig Power", {"Fig, first step, price": 1000}), 2, "debrief")
     assert figures(game, "Fig Power")[PROFIT] == [50 * (1000 - 59), 100 * (91 - 59)]
     assert figures(game, "Almond Power")[PROFIT] == [100 * (1000 - 35)]
+
+
+def test_a_key_by_demand_hides_the_line_and_the_page_says_so():
+    game = move(start("seventy-percent", "TSO North"), "TSO North", {"Shift key": "load"})
+    page = view(to(game, 1, "delivery"), "TSO North")
+    assert "no limit on trade: Coast-City." in panel(page, "Final margins")["note"]
+    assert panel(page, "Under the schedules")["lines"] == [
+        "Line Coast-City carries 230 MW: 130 MW above its limit of 100."
+    ]
+
+
+def test_an_untouched_redispatch_form_leaves_all_to_the_coordinator():
+    game = to(start("seventy-percent"), 1, "orders")
+    game = to(move(game, "Coast Lignite", {"Lignite, first step, price": 100}), 1, "delivery")
+    assert not view(game, "TSO South")["sheets"]
+    game = to(move(game, "TSO North", {}), 1, "debrief")
+    # North imports 50 MW, and Lignite takes the place of Turbine for the other 30.
+    assert figures(game, "TSO North")[TOTAL] == [200 * 50 + 30 * 20] * 2
+    assert (
+        "would have paid \u22122,100." in panel(view(game, "TSO North"), "The result")["lines"][1]
+    )
+
+
+def test_the_debrief_says_what_was_left_to_the_coordinator():
+    game = to(start("commercial-physical", "TSO Grid"), 2, "delivery")
+    game = move(game, "TSO Grid", {"Change of Hydro": -15, "Change of Gas": 15})
+    assert panel(view(to(game, 2, "debrief"), "TSO Grid"), "The result")["lines"][1:3] == [
+        "The moves by hand left an overload of 10 MW to the coordinator.",
+        "TSOs paid 1,650 for redispatch. With the coordinator's plan alone they would have paid "
+        "1,500.",
+    ]

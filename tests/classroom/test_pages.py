@@ -46,9 +46,9 @@ def test_a_generator_plays_inc_dec_on_a_phone(new_page, client):
     begin(page := new_page(390, 800), client, "Inc-dec gaming", "Old Oil")
     for result in ("750 more than with honest orders", "450 less than with honest orders"):
         press(page, "Continue")
-        field(page, "Oil, first step, price").fill("1,000")
+        field(page, "Oil, first step, price").fill("1.000" if "more" in result else "1,000")
         press(page, "Check")
-        assert "found 1,000, expected a number" in page.get_by_role("alert").inner_text()
+        assert "without a mark for thousands" in page.get_by_role("alert").inner_text()
         field(page, "Oil, first step, price").fill("39,5")
         press(page, "Check")
         page.reload()
@@ -67,7 +67,7 @@ def test_a_tso_picks_margins_cuts_and_redispatches(new_page, client):
     field(page, "Shift key").select_option("buses")
     field(page, "Minimum RAM").fill("30")
     press(page, "Send and continue", "Continue")
-    assert "Line Coast-City is 40 MW above its limit." in text(page, "Under the schedules")
+    assert "Line Coast-City carries 140 MW: 40 MW above" in text(page, "Under the schedules")
     field(page, "Change of Lignite").fill("-40")
     field(page, "Change of Turbine").fill("40")
     press(page, "Check")
@@ -80,7 +80,7 @@ def test_a_tso_picks_margins_cuts_and_redispatches(new_page, client):
     field(page, "Cut on Coast → City").fill("50")
     press(page, "Send and continue", "Continue", "Send and continue")
     assert "8,500. That is 2,000 less" in text(page, "The result")
-    press(page, "Next round", "Continue", "Continue", "Continue")
+    press(page, "Next round", "Let the agent play", "Continue", "Continue")
     assert "70% with cooperation\t8,500\t8,500" in text(page, "Round by round")
     assert is_clean(page, client) and not page.errors
 
@@ -114,7 +114,7 @@ def test_two_seats_play_while_the_server_restarts(new_page, tmp_path):
         oil.get_by_label("Your name").fill("<b>Pair 1</b>")
         oil.get_by_label("Your name").blur()
         teacher.get_by_role("cell", name="<b>Pair 1</b>").wait_for()
-        press(teacher, "End this step")
+        teacher.get_by_role("button", name="End this step").dblclick(delay=300)
         field(oil, "Oil, first step, price").fill("40")
         press(oil, "Send")
         field(gas, "Gas, first step, price").fill("65")

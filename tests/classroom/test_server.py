@@ -84,7 +84,9 @@ def test_a_seat_learns_no_other_link_and_no_other_move(room):
     assert not any(token in json.dumps(before) for token in secrets)
     moves = panel(client.ok("view", tokens["teacher"]), "Moves in this step")["rows"]
     assert moves == [["Old Oil", "", "Oil, first step, price: 40"]]
-    assert client.ok("move", tokens["Old Oil"], ORDER | {"values": None})["sent"] is None
+    known = client.ok("view", tokens["Old Oil"])["version"]
+    taken_back = client.ok("move", tokens["Old Oil"], ORDER | {"values": None})
+    assert taken_back["sent"] is None and taken_back["version"] != known
 
 
 def test_pages_may_load_nothing_from_elsewhere(room):

@@ -14,7 +14,7 @@ from tieline.agents.timeline import MINUTES_PER_DAY
 from tieline.arrays import Floats, Index
 from tieline.capacity.areas import Fleet
 from tieline.capacity.rows import AnyRows
-from tieline.classroom import pictures
+from tieline.classroom import pictures, words
 from tieline.classroom.loading import Flows
 from tieline.classroom.panels import Note, Panel, Table, number
 from tieline.classroom.rounds import Round
@@ -24,18 +24,6 @@ from tieline.geometry.shape import Shape
 from tieline.market.orders import SELL, Acceptance, Orders
 from tieline.market.reasons import block_reasons
 
-_METHODS = {
-    "flow-based": "Trade is flow-based: it is limited by a margin (RAM) on each critical line.",
-    "ntc": "Trade is limited by a net transfer capacity (NTC) on each border.",
-    "nodal": "Every bus has its own price, and the auction respects every line.",
-    "copper-plate": "Trade is not limited: the auction ignores the grid.",
-}
-_PRICINGS = {
-    "cost": "at cost: a plant that is turned up is paid its cost, and one that is turned down",
-    "pay-as-bid": "in a market, in which each plant gets or pays its own bid",
-    "local-price": "in a market: a plant that is turned up gets the price at its bus, and one "
-    "that is turned down pays that price",
-}
 _MOST_ROWS = 12
 
 
@@ -52,11 +40,11 @@ def briefing(round: Round, inbox: Inbox, played: Played, over: bool) -> list[Pan
         *_plants(round, inbox),
         *_demand(round, inbox),
         *(() if over else pictures.grid_map(round)),
-        _rules(round),
+        words.rules(round),
     ]
     if inbox.every(messages.MarketOutcome):
         background = [replace(panel, folded=True) for panel in background]
-    return [*news, *background, _post(inbox)]
+    return [*news, *background, _post(inbox), words.WORDS]
 
 
 def _overloads(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
@@ -184,7 +172,7 @@ def _orders(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
 def _capacity(round: Round, inbox: Inbox, drawn: bool) -> Iterator[Panel]:
     final = inbox.every(messages.FinalCapacity)
     known = final or inbox.every(messages.ProposedDomain) * (round.method == "flow-based")
-    if not known or len(set(round.case.buses.zone)) < 2:
+    if not known or not round.has_borders:
         return
     for period in range(len(round.hours)):
         region, name = None, "Final" if final else "Proposed"
@@ -227,6 +215,8 @@ def _margins(round: Round, title: str, rows: AnyRows, period: int) -> Table:
         f"is the share of a zone's export to {region.zones[sink][0]} that flows on the line. "
         "Exports times PTDFs must fit in the RAM."
     )
+    if missing := sorted(set(round.case.lines.id) - set(rows.labels(rows.every()).line)):
+        note += f" Not counted as critical, so no limit on trade: {', '.join(missing)}."
     if len(shown) < len(terms):
         note += f" These {len(shown)} of the {len(terms):,} margins imply the others."
     columns = ["Line", *parts, "RAM", *(f"PTDF {zone}" for zone in region.zones[~sink])]
@@ -264,26 +254,6 @@ def _demand(round: Round, inbox: Inbox) -> Iterator[Panel]:
             if mw
         ]:
             yield Table("Demand that you know", "", ["Bus", "MW"], rows, period)
-
-
-def _rules(round: Round) -> Note:
-    scenario = round.inputs.scenario
-    rules, lines = scenario.redispatch, []
-    if len(set(round.case.buses.zone)) > 1 or round.method == "nodal":
-        lines.append(_METHODS[round.method])
-    if len(round.case.lines):
-        n_1 = ", also after any one line fails (N-1)" * (scenario.grid.security == "n-1")
-        paid = _PRICINGS[rules.pricing]
-        if rules.pricing == "cost":
-            keeps = rules.compensation == "up-only"
-            paid += " keeps what it saves" if keeps else " pays back what it saves"
-        lines += [f"Lines must stay within their limits{n_1}.", f"Redispatch is {paid}."]
-        if rules.priority == "cost":
-            lines.append("The coordinator also swaps dear plants for cheap ones where it can.")
-        if rules.cooperation in ("none", "sequential"):
-            lines.append("Redispatch must leave each zone's net export as it is.")
-    lines.append(f"Demand that is not served costs {number(scenario.market.lost_load_cost)} a MWh.")
-    return Note("The rules of this round", lines)
 
 
 def _post(inbox: Inbox) -> Table:

@@ -1,8 +1,9 @@
 """How a round came out, beside what the agents would have done."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,11 +30,17 @@ _SYSTEM: dict[str, Figure] = {
     "Cost of the auction's schedule": _total("market_cost"),
     "Cost added by redispatch": lambda own: _COST(own) - own.total("market_cost"),
     "Total cost of supply": _COST,
-    "Paid by TSOs for redispatch": _total("redispatch_cost"),
-    "Congestion rent, to TSOs": _total("congestion_rent"),
-    "Consumers' bill, tariffs included": _total("consumer_cost"),
+    "Paid by consumers in the auction": _total("consumer_payments"),
+    "Plus what TSOs paid for redispatch": _total("redispatch_cost"),
+    "Less congestion rent, handed back": _total("congestion_rent"),
+    "Net cost to consumers": _total("consumer_cost"),
     "Unserved demand, MWh": _total("shed_mwh"),
 }
+
+
+def _plain(detail: str) -> str:
+    """30.000 MW would read as thousands, beside this page's other numbers."""
+    return re.sub(r"(\.\d*?[1-9])0+(?= MW)|\.0+(?= MW)", lambda found: found[1] or "", detail)
 
 
 def profit(played: Played, seat: Address) -> float:
@@ -87,13 +94,9 @@ class Debrief:
     def game(self) -> Reached:
         return replay(self.round, self.moves)
 
-    def without(self, step: str | None = None) -> Reached:
-        """With agents in place of the seat, in one step or in all."""
-        kept = (
-            move
-            for move in self.moves
-            if (self.seat and move.seat != self.seat) or step not in (None, move.step)
-        )
+    def without(self) -> Reached:
+        """With the agent in place of the seat."""
+        kept = (move for move in self.moves if self.seat not in (None, move.seat))
         return replay(self.round, tuple(kept))
 
     @property
@@ -104,7 +107,9 @@ class Debrief:
         round, played = self.round, self.game.played
         yield self._verdict()
         found = Counter(fallback.kind for fallback in played.run.fallbacks)
-        details = {fallback.kind: fallback.detail for fallback in played.run.fallbacks[::-1]}
+        details = {
+            fallback.kind: _plain(fallback.detail) for fallback in played.run.fallbacks[::-1]
+        }
         lines = [
             f"{kind.capitalize()} ({count}\u00d7): {details[kind]}."
             for kind, count in found.items()
@@ -143,19 +148,15 @@ class Debrief:
         (name, figure), played, other = self.measure, self.game.played, self.without()
         ours, theirs = figure(played), figure(other.played)
         if other is self.game:
-            who = "Agents played every seat" if self.seat is None else "The agent played your seat"
+            who = "Nobody made a move" if self.seat is None else "You made no move in this round"
             lines = [f"{name}: {number(ours)}. {who}."]
         else:
             whom = "agents in every seat" if self.seat is None else self._agent()
             gap = f"{number(abs(ours - theirs))} {'more' if ours > theirs else 'less'} than"
             gap = "the same as" if abs(ours - theirs) < _CENT else gap
             lines = [f"{name}: {number(ours)}. That is {gap} with {whom}."]
-        if self.seat and (helped := self.without("delivery")) is not self.game:
-            paid, best = (own.total("redispatch_cost") for own in (played, helped.played))
-            lines.append(
-                f"Redispatch cost {number(paid)}. For the same schedules, the coordinator's own "
-                f"plan costs {number(best)}."
-            )
+        if any(move[:2] == ("delivery", self.seat) for move in self.moves):
+            lines += self._on_redispatch()
         if figure is _COST and not len(played.book.orders.blocks):
             least = least_cost(self.round, played)
             lines.append(f"No secure dispatch of these plants costs less than {number(least)}.")
@@ -163,6 +164,19 @@ class Debrief:
             names = ", ".join(changed)
             lines.append(f"In the comparison agents also play for {names}, whose moves do not fit.")
         return Note("The result", lines, "good")
+
+    def _on_redispatch(self) -> Iterator[str]:
+        game, market = self.game, self.game.played.record.market
+        helped = replay(self.round, tuple(own for own in self.moves if own.step != "delivery"))
+        moves = 0.0 if game.stage.by_hand is None else game.stage.by_hand
+        flows = Flows.of(game.played, replace(market, output=market.output + moves))
+        if (left := flows.lines.overload.max(initial=0.0)) > _CENT:
+            yield f"The moves by hand left an overload of {number(left)} MW to the coordinator."
+        paid, best = (own.played.total("redispatch_cost") for own in (game, helped))
+        yield (
+            f"TSOs paid {number(paid)} for redispatch. With the coordinator's plan alone they "
+            f"would have paid {number(best)}."
+        )
 
     def _agent(self) -> str:
         assert self.seat is not None

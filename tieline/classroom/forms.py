@@ -1,5 +1,6 @@
 """What a page asks a person to fill in, and the check of what comes back."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -40,7 +41,9 @@ class Input:
                 given = float(min(max(given, self.low), self.high))
         if not fits:
             found = "nothing" if given in (None, "") else str(given)[:40]
-            raise InputError(f"{self.label}: found {found}, expected {expected}.")
+            marked = isinstance(given, str) and re.fullmatch(r".?\d+[., ]\d{3}", given)
+            hint = " Write it without a mark for thousands." * bool(marked)
+            raise InputError(f"{self.label}: found {found}, expected {expected}.{hint}")
         return given
 
 

@@ -106,5 +106,5 @@ def _explain(problem: ErrorDetails) -> str:
         return f"{place}: unknown key.{hint}"
     found = repr(problem["input"])[:60]
     if path == ("format_version",):
-        return f"{place}: found {found}; this tieline reads format {FORMAT_VERSION}"
+        return f"{place}: found {found}; this tieline reads format_version = {FORMAT_VERSION}"
     return f"{place}: found {found}; {problem['msg'].replace('Input should be', 'expected')}"

@@ -28,8 +28,13 @@ class Flows:
         for period, at in np.argwhere(self.lines.overload[:, lines] > SLACK_MW):
             cell = period, lines[at]
             when = f" at {round.hours[period]}" * (len(round.hours) > 1)
-            outage = f" if {self.lines.outage[cell]} fails" * bool(self.lines.outage[cell])
+            table, outage = round.case.lines, self.lines.outage[cell]
+            limit = (table.emergency_limit_mw if outage else table.limit_mw)[cell[1]]
             excess = self.lines.overload[cell]
-            name, mw = round.case.lines.id[cell[1]], number(excess, 2 if excess > 0.01 else 4)
-            found.append(f"Line {name} is {mw} MW above its limit{when}{outage}.")
+            flow, mw = (number(own, 2 if excess > 0.01 else 4) for own in (limit + excess, excess))
+            state = f" if {outage} fails" * bool(outage)
+            found.append(
+                f"Line {table.id[cell[1]]} carries {flow} MW{when}{state}: {mw} MW above its "
+                f"limit of {number(limit)}."
+            )
         return found

@@ -51,7 +51,7 @@ def grid_map(round: Round) -> list[Panel]:
     for at, limit in enumerate(lines.limit_mw.tolist()):
         label = f"{lines.id[at]}, " * n_1 + number(limit) + " MW" * (limit < np.inf)
         edges.append(Edge(int(lines.from_bus[at]), int(lines.to_bus[at]), label))
-    note = "Buses with their plants, and lines with their limits. A zone has one price."
+    note = "Buses with their plants, and lines with their limits. Colours mark the zones."
     if np.ptp(lines.reactance) == 0 and len(lines) >= len(case.buses):
         note += " All lines have the same reactance."
     return [Map("The grid", note, _nodes(round, labels), edges)]

@@ -18,7 +18,7 @@ from tieline.classroom.lesson import Chapter, Kind, Lesson
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.case import read_case
 from tieline.grid.case import Case
-from tieline.grid.redispatch_rules import AT_COST
+from tieline.grid.redispatch_rules import AS_BID, AT_COST
 from tieline.results.layout import layout
 from tieline.scenarios.inputs import Inputs, prepare
 from tieline.scenarios.loading import load_scenario
@@ -31,14 +31,13 @@ ROLES: dict[str, str] = {
 _MOST = {"buses": 30, "lines": 60, "generators": 100, "periods": 24}
 _MARGINS = "gsk", "cnecs", "ptdf_threshold", "frm", "fav", "min_ram", "validation"
 _BIDDING = "mark_up", "behaviour"
-# The scenario keys whose effects the pages can show. None allows a whole section.
-_KEYS: dict[str, tuple[str, ...] | None] = {
+# The scenario keys whose effects the pages can show.
+_KEYS: dict[str, tuple[str, ...]] = {
     "grid": ("security", "line_scale"),
     "capacity": ("method", "base_case", "ntc_from", "ntc_mw", *_MARGINS),
     "market": ("lost_load_cost", "min_price"),
     "bidding": _BIDDING,
-    "redispatch": None,
-    "sharing": None,
+    "redispatch": ("cooperation", "compensation", "priority", "pricing"),
     "tso": _MARGINS,
     "company": _BIDDING,
 }
@@ -58,6 +57,10 @@ class Round:
     @property
     def method(self) -> str:
         return self.inputs.scenario.capacity.method
+
+    @property
+    def has_borders(self) -> bool:
+        return len(set(self.case.buses.zone)) > 1
 
     @cached_property
     def agents(self) -> list[Address]:
@@ -118,13 +121,18 @@ def course_of(lesson: Lesson, origin: str) -> Course:
 def _round(lesson: Lesson, chapter: Chapter) -> Round:
     settings = _merged(lesson.scenario, chapter.scenario)
     for key in _other_keys(settings):
-        known = [f"{part}.{name}" for part, names in _KEYS.items() for name in names or ()]
-        raise InputError(f"scenario.{key}: a lesson cannot set this key.{did_you_mean(key, known)}")
+        known = [f"{part}.{name}" for part, names in _KEYS.items() for name in names]
+        hint = did_you_mean(key, known)
+        if key.rpartition(".")[2] in Lesson.model_fields:
+            hint = " Move it above the first [section]."
+        raise InputError(f"scenario.{key}: a lesson cannot set this key.{hint}")
     scenario = load_scenario(settings | {"case": "lesson"})
     tables = lesson.tables.model_dump() | chapter.tables.model_dump(exclude_none=True)
     case, notes = _case(tables)
     inputs = prepare(scenario, (case, notes))
     _require_simple(inputs)
+    if scenario.capacity.ntc_mw is not None and np.isfinite(inputs.provisions.trade.ntc).any():
+        inputs.notes.append("capacity.ntc_mw holds only where tables.borders gives no NTC.")
 
     blocks = (lesson.blocks if chapter.blocks is None else chapter.blocks) or []
     for name in sorted(set(blocks) - set(ids := case.generators.id.tolist())):
@@ -156,11 +164,11 @@ def _other_keys(settings: Mapping[str, Any]) -> Iterator[str]:
     for part, values in settings.items():
         if part not in _KEYS:
             yield part
-        elif (allowed := _KEYS[part]) is not None and isinstance(values, dict):
+        elif isinstance(values, dict):
             named = {f"{part}.{name}": own for name, own in values.items()}
             for place, own in (named if part in ("tso", "company") else {part: values}).items():
                 keys = own if isinstance(own, dict) else ()
-                yield from (f"{place}.{key}" for key in keys if key not in allowed)
+                yield from (f"{place}.{key}" for key in keys if key not in _KEYS[part])
 
 
 def _case(tables: Mapping[str, str | None]) -> tuple[Case, list[str]]:
@@ -201,6 +209,17 @@ def _require_simple(inputs: Inputs) -> None:
     ):
         if wrong:
             raise InputError(f"tables.{problem}.")
+    own = inputs.scenario.redispatch
+    for wrong, problem in (
+        (own.cooperation not in ("full", "none"), 'cooperation: a lesson has "full" or "none"'),
+        (own.pricing == AS_BID, 'pricing: a lesson has "cost" or "local-price"'),
+        (
+            own.pricing != AT_COST and own.compensation == "up-only",
+            'compensation: "up-only" needs pricing at cost',
+        ),
+    ):
+        if wrong:
+            raise InputError(f"scenario.redispatch.{problem}.")
 
 
 def _unmet_needs(inputs: Inputs) -> dict[str, str]:

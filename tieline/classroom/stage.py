@@ -13,7 +13,7 @@ from tieline.agents.coordinator import Coordinator
 from tieline.agents.desk import Desk, Secures
 from tieline.agents.exchange import Exchange
 from tieline.agents.post import PUBLIC, Address, Envelope, Message
-from tieline.arrays import MW
+from tieline.arrays import MW, Text
 from tieline.bidding.conduct import Expectation
 from tieline.grid.conditions import Conditions
 from tieline.grid.redispatch import Redispatch
@@ -28,7 +28,8 @@ from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.records import DayRecord, Wiretap
 
 M = TypeVar("M", bound=Message)
-SLACK_MW = 1e-4
+SLACK_MW = 1e-4  # less than this is not shown
+_MET_MW = 1e-8  # a solver takes a limit that is passed by this little as met
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ class Stage:
             names = sorted(inputs.design.tsos)
             areas = [inputs.provisions.assets(inputs.case, name).area for name in names]
             coordinator.desk = desk = Desk(areas, coordinator.rules)
-            desk.redispatcher = _AfterHand(self.by_hand, desk.redispatcher)
+            tso = inputs.case.buses.tso[inputs.case.generators.bus]
+            desk.redispatcher = _AfterHand(self.by_hand, tso, desk.redispatcher)
         world.live(inputs.days, lambda _: None)
         record = wiretap.close(inputs.days[0])
         return Played(post, record, Assessment(inputs, [record]), *auction.done)
@@ -121,26 +123,24 @@ class _Clerk(Auction):
 
 @dataclass(frozen=True, eq=False)
 class _AfterHand:
-    """The moves stand. Where they leave an overload or unserved demand, the coordinator adds the
-    rest. It raises no lowered unit, and lowers a raised one only as a last resort."""
+    """In a period that the moves leave secure and served, the TSOs who made them keep all their
+    units as they are. In any other the coordinator raises no unit that was lowered, and lowers one
+    that was raised only as a last resort."""
 
     moves: MW
+    tso: Text  # of each generator
     coordinator: Secures
 
     def redispatch(
         self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
     ) -> Redispatch:
         moved = replace(schedule, output=schedule.output + self.moves)
-        available = np.where(self.moves < 0, moved.output, system.available)
-        held = replace(system, available=available, least=moved.output * (self.moves > 0))
-        rest = self.coordinator.redispatch(held, moved, conditions)
         injection = moved.ac_injection(system.generators.bus, conditions[0].network)
         left = np.hstack(
             [check_flows(conditions, injection).overload, system.demand - moved.served]
         )
-        needed = left.max(axis=1) > SLACK_MW
-        final = Dispatch.join(
-            [(rest.dispatch if own else moved).at(t) for t, own in enumerate(needed)]
-        )
-        fallbacks = [fallback for fallback in rest.fallbacks if needed[fallback.period]]
-        return Redispatch(final, rest.emergency * needed, rest.penalty * needed, fallbacks)
+        has_moved = (self.moves != 0) @ (self.tso[:, None] == self.tso)
+        kept = has_moved & (left.max(axis=1, keepdims=True) <= _MET_MW)
+        available = np.where(kept | (self.moves < 0), moved.output, system.available)
+        held = replace(system, available=available, least=moved.output * (kept | (self.moves > 0)))
+        return self.coordinator.redispatch(held, moved, conditions)

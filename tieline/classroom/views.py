@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from typing import Any
+from zlib import crc32
 
 from tieline.classroom.briefing import briefing
 from tieline.classroom.debrief import Debrief
@@ -11,6 +12,7 @@ from tieline.classroom.game import Game, prepared
 from tieline.classroom.lesson import Lesson
 from tieline.classroom.panels import Panel, Table, number, paragraphs
 
+_ONE_ZONE = "Two days before delivery. With one zone, there is no border for a TSO to limit."
 _ROLES = {
     "tso": "As a transmission system operator, you must keep your lines within their limits.",
     "generator": "You own power plants, and want the most profit.",
@@ -26,7 +28,8 @@ def cover(name: str, lesson: Lesson) -> dict[str, Any]:
 
 def version(game: Game, seat: str | None) -> str:
     """A page is drawn again when this changes. Others' moves do not change a seat's."""
-    return game.position if seat else f"{game.position} {game.revision}"
+    own = game.revision if seat is None else crc32(repr(game.pending(seat)).encode())
+    return f"{game.position} {own}"
 
 
 def view(game: Game, seat: str | None) -> dict[str, Any]:
@@ -61,7 +64,7 @@ def view(game: Game, seat: str | None) -> dict[str, Any]:
             {"when": STEPS[name].when, "title": STEPS[name].title, "now": name == game.step}
             for name in game.steps
         ],
-        "text": step.text,
+        "text": _ONE_ZONE if game.step == "capacity" and not round.has_borders else step.text,
         "periods": round.hours,
         "alone": alone,
         "debrief": over,

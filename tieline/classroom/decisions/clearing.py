@@ -1,5 +1,6 @@
 """The exchange's choice of blocks and prices, which the auditor judges."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,11 @@ from tieline.errors import InputError
 from tieline.market.auction import clear
 from tieline.market.audit import audit
 from tieline.market.book import Book, Clearing
-from tieline.market.orders import Acceptance, Orders, Steps
+from tieline.market.orders import SELL, Acceptance, Orders, Steps
 
 _CENT = 0.005 + 1e-9  # a price typed to the cent stands for the exact one
-_MOST_FINDINGS = 6
+_MOST_FINDINGS, _MOST_SALES = 6, 30
+_PLAIN = {"is in the money": "would gain", "is out of the money": "loses", " less tariffs": ""}
 
 
 class HandClearing(Decision):
@@ -45,8 +47,9 @@ class HandClearing(Decision):
                 price = amount(key("price", zone, period), f"Price in {name}", 0, *limits)
                 prices.append((name, price))
         note = (
-            "The cheapest steps fill the demand that your blocks leave. At your price no accepted "
-            "step may lose, and no step left over may be able to gain."
+            "The cheapest steps fill the demand that your blocks leave, as far as trade is "
+            "allowed. At your price no accepted step may lose, and none left over may be able to "
+            "gain. If you are wrong, the auditor also tells you what the steps sell."
         )
         return [*sheets, Sheet("Prices", note, ["Zone", "Price per MWh"], prices)]
 
@@ -61,15 +64,32 @@ class HandClearing(Decision):
             found = [own for own in found if own.rule == "balance"] or found
             more = [f"And {len(found) - _MOST_FINDINGS} more."] * (len(found) > _MOST_FINDINGS)
             findings = [
-                f"Rule \u201c{own.rule}\u201d, {own.subject}: {own.detail}."
+                f"Rule \u201c{own.rule}\u201d, {own.subject}: {_plainly(own.detail)}."
                 for own in found[:_MOST_FINDINGS]
             ]
-            raise InputError("\n".join(["The auditor refuses this result.", *findings, *more]))
+            lines = ["The auditor refuses this result.", *findings, *more]
+            raise InputError("\n".join([*lines, *self.sales(clearing)]))
         return replace(stage, clearing=clearing)
+
+    def sales(self, clearing: Clearing) -> Iterator[str]:
+        steps, sold = self.ahead.book.orders.steps, clearing.acceptance.steps
+        if parts := [
+            f"{self.during(steps.id[at], steps.period[at])} {number(sold[at])} of "
+            f"{number(steps.quantity[at])} MW"
+            for at in np.flatnonzero((steps.side == SELL) & (steps.quantity > 0))
+        ][:_MOST_SALES]:
+            more = ", and so on" * (len(parts) == _MOST_SALES)
+            yield f"With these blocks, the steps sell: {'; '.join(parts)}{more}."
 
     def preview(self, values: Values) -> list[Panel]:
         line = "Your result breaks no rule. The debrief tells whether another has more welfare."
         return [Note("The auditor accepts", [line], "good")]
+
+
+def _plainly(detail: str) -> str:
+    for jargon, plain in _PLAIN.items():
+        detail = detail.replace(jargon, plain)
+    return detail
 
 
 def _cleared(book: Book, taken: Mask, prices: Prices, bound: float) -> Clearing:
@@ -77,7 +97,7 @@ def _cleared(book: Book, taken: Mask, prices: Prices, bound: float) -> Clearing:
     steps, blocks, rules = book.orders.steps, book.orders.blocks.take(taken), book.rules
     orders = Orders(steps)
     if len(blocks):
-        fixed = Steps.daily(blocks.id, blocks.zone, 1.0, np.array(-1e6), blocks.quantity.T)
+        fixed = Steps.daily(blocks.id, blocks.zone, SELL, np.array(-1e6), blocks.quantity.T)
         orders = Orders(Steps.join([steps, fixed]))
     rest = clear(replace(book, orders=orders, rules=replace(rules, min_price=-1e6)))
     accepted = Acceptance(rest.acceptance.steps[: len(steps)], taken.astype(float))

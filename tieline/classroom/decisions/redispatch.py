@@ -44,7 +44,7 @@ class HandRedispatch(Decision):
             )
         note = "Type a negative number to turn a plant down. Ups and downs must cancel."
         columns = ["Plant (bus)", "Cost", "Runs at, MW", "Change, MW"]
-        return [Sheet("Redispatch", note, columns, rows)] * bool(rows)
+        return [Sheet("Redispatch", note, columns, rows)] * (len(units) > 1)
 
     def moves(self, values: Values) -> MW:
         """(periods, all generators), within each unit's range."""

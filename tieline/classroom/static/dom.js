@@ -17,7 +17,9 @@ export const s = (tag, attributes = {}, ...children) =>
 
 export const paragraphs = (lines) => lines.map((line) => h("p", {}, line));
 
-export const button = (label, onclick, kind = "") => h("button", { type: "button", class: kind, onclick }, label);
+// The second half of a double click would land on the next step's button.
+export const button = (label, action, kind = "") =>
+  h("button", { type: "button", class: kind, onclick: (event) => event.detail < 2 && action() }, label);
 
 export const refusal = (text) => h("div", { class: "note alarm", role: "alert" }, paragraphs(text.split("\n")));
 

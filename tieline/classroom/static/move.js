@@ -3,10 +3,10 @@
 import { button, h } from "./dom.js";
 import { panel, table } from "./panels.js";
 
-// A comma is a decimal mark, unless it could also part thousands. Anything else goes as typed.
+// A comma or a point is a decimal mark, unless it may part thousands. Other text goes as typed.
 function typed(text) {
   const plain = text.trim().replace("\u2212", "-");
-  const isNumber = /^[-+]?(\d+[.,]?\d*|[.,]\d+)$/.test(plain) && !/^[-+]?[1-9]\d{0,2},\d{3}$/.test(plain);
+  const isNumber = /^[-+]?(\d+[.,]?\d*|[.,]\d+)$/.test(plain) && !/^[-+]?[1-9]\d{0,2}(,\d{3}|\.\d\d0)$/.test(plain);
   return isNumber ? Number(plain.replace(",", ".")) : plain;
 }
 
