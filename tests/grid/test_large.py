@@ -134,9 +134,16 @@ def test_no_worst_state_is_screened_out(seed, kinds, tmp_path, monkeypatch):
     security = security.on(security.network, active)
     line, state = np.ogrid[: len(security.network.lines), : security.states]
     flows = security.shape.screen.flows(security.network.flows(injection))
-    expected = (np.abs(flows) - security.limit_mw(line, state)).max(axis=2).clip(0)
+    limit = security.limit_mw(line, state)
+    over = np.abs(flows) - limit
 
     at, keys, excess = worst.worst_overloads(security, injection)
-    found = np.zeros(expected.shape)
+    found = np.zeros(over.shape[:2])
     found[at, security.parts(keys)[0]] = excess
-    assert found == approx(expected, abs=1e-6)
+    assert found == approx(over.max(axis=2).clip(0), abs=1e-6)
+
+    monkeypatch.setattr(worst, "_CELLS", 3 * security.states)
+    counts = security.adds_a_limit(*np.indices(limit.shape).reshape(2, -1)).reshape(limit.shape)
+    high = counts & (over > over.max(axis=2, keepdims=True) - 1e-7) & (np.abs(flows) > 0.8 * limit)
+    loaded = worst.loaded_above(security, flows[..., 0], line.ravel(), 0.8)
+    assert np.transpose(loaded) == approx(np.column_stack([np.argwhere(high), flows[high]]))

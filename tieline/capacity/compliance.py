@@ -17,9 +17,12 @@ def shortfalls(period: AnyRows, tsos: Text) -> tuple[Index, Floats, list[str]]:
     )
     for rows in leaves(period):
         elements = rows.shape.selection.elements
-        if (elements.min_ram >= TARGET).all() and not len(rows.cuts):
-            continue  # the adjustment for minimum RAM sees to it
-        keys = rows.above(rows.flows[1] - rows.flows[2], TARGET)
+        if (elements.min_ram < TARGET).any():
+            keys = rows.above(rows.flows[1] - rows.flows[2], TARGET)
+        elif len(rows.cuts):  # the adjustment for minimum RAM sees to the others
+            keys = rows.cut_keys
+        else:
+            continue
         keys = keys[np.isfinite(rows.bounds(keys))]
         terms, element = rows.margins(keys), rows.parts(keys)[0]
         share = terms.for_trade / terms.fmax

@@ -98,7 +98,7 @@ class Rows:
             keys = np.append(keys, keys[np.minimum(before, after)[line] < 0] ^ 2)
         if selection.has_seconds:
             keys = np.append(keys, keys[self.parts(keys + 1)[0] != NO_ENTRY] + 1)
-        return np.union1d(keys, self._cut[0][:-1]) if len(self.cuts) else keys
+        return np.union1d(keys, self.cut_keys) if len(self.cuts) else keys
 
     def free(self, less: Floats | float) -> tuple[MW, MW]:
         """Per line, a flow below that threshold in any state: before and after an outage."""
@@ -148,6 +148,10 @@ class Rows:
         is_second = (second != NO_ENTRY) & (elements.tso[second] == tso)
         return 2 * self.security.key(line, state, sign < 0) + is_second
 
+    @property
+    def cut_keys(self) -> Index:
+        return self._cut[0][:-1]
+
     @cached_property
     def _cut(self) -> tuple[Index, MW]:
         """Sorted keys with their largest cuts, and a last entry that matches no key."""
@@ -177,7 +181,7 @@ class Rows:
         amr = minimum_ram_adjustment(fmax - frm - fav - f0, fmax, fuaf, *least)
         iva = np.zeros(len(keys))
         if len(self.cuts):
-            at = np.searchsorted(self._cut[0][:-1], keys)
+            at = np.searchsorted(self.cut_keys, keys)
             iva = self._cut[1][at] * (self._cut[0][at] == keys)
         return Margins(fmax, frm, fav, fref, f0, fuaf, amr, iva, ltn)
 

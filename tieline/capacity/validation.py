@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import daqp
 import numpy as np
 
-from tieline.arrays import MW, Floats, Index, Text, group_rows, membership
+from tieline.arrays import MW, Columns, Floats, Index, Text, group_rows, membership
 from tieline.capacity.areas import IndividualGridModel
 from tieline.capacity.cnecs import Cuts
 from tieline.capacity.domain import FlowBasedDomain
 from tieline.capacity.rows import AlikeRows, Rows, leaves
-from tieline.capacity.selection import NO_ENTRY
+from tieline.capacity.selection import NO_ENTRY, Selection
 from tieline.capacity.shift_keys import at_buses
+from tieline.grid.security import Security
+from tieline.grid.worst import loaded_above
 from tieline.solver.limits import TIGHT_MW, Limits, OneByOne
 from tieline.solver.linear import Builder
 from tieline.solver.programme import worst_of_families
@@ -92,81 +94,95 @@ def _farthest(periods: Sequence[Limits], base: MW, box: _Box, directions: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class _Test:
-    """The highly loaded lines of one corner."""
+class _Loaded(Columns):
+    """The highly loaded lines of the corners that overload some."""
 
-    period: int
-    corner: int
-    rows: Rows
-    keys: Index  # of `rows.security`
+    part: Index  # the number of its set of rows
+    corner: Index
+    line: Index
+    keys: Index  # of that set's security: one for each of the line's worst states
     overload: MW
-    slack: Index  # columns: what redispatch leaves of it
+    factors: Floats  # (rows, the TSO's buses that can move)
 
 
 def validate(domain: FlowBasedDomain, corners: Corners, model: IndividualGridModel) -> Cuts:
-    """Each line is tested in its worst state, and cut by the overload that redispatch leaves."""
+    """Each line is tested in its worst states, and cut by the overload that redispatch leaves."""
     area, fleet, output = model.outlook.area, model.outlook.fleet, model.dispatch.output
     least = np.minimum(fleet.generators.must_run_mw, output)
     up, down = (at_buses(model, mw.clip(0)) for mw in (fleet.available - output, output - least))
     sites = np.flatnonzero((up + down).any(axis=0))
-    buses, lp, tests = area.bus[sites], Builder(), []
-    island = np.unique(domain.conditions[0].network.island[buses], return_inverse=True)[1]
-    for period, calculated in enumerate(domain.calculated):
-        points, moves = corners.positions[period], dict[int, Index]()
-        for rows in leaves(calculated):
-            security, lines = (
-                rows.security,
-                area.line[rows.shape.selection.slots[area.line, 0] != NO_ENTRY],
-            )
-            state, flow = security.worst(points @ rows.shape.ptdf + rows.flows[1], lines)
-            limit = security.limit_mw(np.broadcast_to(lines, state.shape), state)
-            for corner in np.flatnonzero((np.abs(flow) > limit + _NOTICED_MW).any(axis=1)).tolist():
-                if corner not in moves:
-                    spread = domain.hubs.spread(domain.recipe.keys[period])[:, buses]
-                    shift = ((points[corner] - domain.positions[period]) @ spread).clip(
-                        -down[period, sites], up[period, sites]
-                    )
-                    moves[corner] = lp.columns(
-                        -down[period, sites] - shift, up[period, sites] - shift
-                    )
-                    lp.put(
-                        lp.rows(0.0, np.zeros(island.max(initial=-1) + 1))[island], moves[corner]
-                    )
-                high = np.abs(flow[corner]) > _WATCHED * limit[corner]
-                keys = security.key(lines[high], state[corner, high], flow[corner, high] < 0)
-                overload = (np.abs(flow) - limit)[corner, high]
-                slack, limits = lp.columns(0.0, overload.clip(0), 1.0), lp.rows(-np.inf, -overload)
-                lp.put(limits, slack, -1.0)
-                lp.put(limits[:, None], moves[corner], security.factors(keys)[:, buses])
-                tests.append(_Test(period, corner, rows, keys, overload, slack))
-    if not tests:
+    buses, ways = area.bus[sites], len(corners.names)
+    parts = [(t, rows) for t, own in enumerate(domain.calculated) for rows in leaves(own)]
+    if not parts or not ways or not len(loaded := _loaded(parts, corners, area.line, buses)):
         return Cuts.empty()
-    left = lp.build().solve(presolve="off")
-    assert left is not None, "doing nothing leaves each overload as it is"
-    cuts = Cuts.join(
-        [
-            _cuts(test, left[test.slack], corners, area.tso)
-            for test in tests
-            if left[test.slack].max() > _NOTICED_MW
-        ]
-    )
+
+    period = np.array([t for t, _ in parts])[loaded.part]
+    tested, test = np.unique(period * ways + loaded.corner, return_inverse=True)
+    at, corner = np.divmod(tested, ways)
+    spread = {t: domain.hubs.spread(domain.recipe.keys[t])[:, buses] for t in set(at.tolist())}
+    traded = corners.positions[at, corner] - domain.positions[at]
+    lowest, highest = -down[at][:, sites], up[at][:, sites]
+    shift = np.einsum("th,thb->tb", traded, [spread[t] for t in at.tolist()]).clip(lowest, highest)
+    lp = Builder()
+    moves = lp.columns(lowest - shift, highest - shift)
+    islands, island = np.unique(domain.conditions[0].network.island[buses], return_inverse=True)
+    lp.put(lp.rows(0.0, np.zeros((len(at), len(islands))))[:, island], moves)
+    first, line = group_rows(loaded.part, loaded.corner, loaded.line)
+    most = np.zeros(len(first))
+    np.maximum.at(most, line, loaded.overload)
+    slack = lp.columns(0.0, most, 1.0)[line]
+    limits = lp.rows(-np.inf, -loaded.overload)
+    lp.put(limits, slack, -1.0)
+    lp.put(limits[:, None], moves[test], loaded.factors)
+    solution = lp.build().solve(presolve="off")
+    assert solution is not None, "doing nothing leaves each overload as it is"
+
+    left, found = solution[slack], [Cuts.empty()]
+    for part in np.unique(loaded.part[left > _NOTICED_MW]).tolist():
+        (t, rows), own = parts[part], (loaded.part == part) & (left > _NOTICED_MW)
+        found.append(_cuts(t, rows, loaded.take(own), left[own], corners, area.tso))
+    cuts = Cuts.join(found)
     cuts = cuts.take(np.argsort(-cuts.mw.round(6), kind="stable"))
     return cuts.take(group_rows(cuts.period, cuts.line, cuts.outage, cuts.sign)[0])
 
 
-def _cuts(test: _Test, left: MW, corners: Corners, tso: str) -> Cuts:
+def _loaded(
+    parts: Sequence[tuple[int, Rows]], corners: Corners, lines: Index, buses: Index
+) -> _Loaded:
+    """Periods with the same grid and elements are tested together."""
+    alike: dict[tuple[Security, Selection], list[int]] = {}
+    for number, (_, rows) in enumerate(parts):
+        alike.setdefault((rows.security, rows.shape.selection), []).append(number)
+    found = []
+    for (security, selection), numbers in alike.items():
+        members = (parts[number] for number in numbers)
+        intact = np.vstack([corners.positions[t] @ r.shape.ptdf + r.flows[1] for t, r in members])
+        watched = lines[selection.slots[lines, 0] != NO_ENTRY]
+        case, line, state, flow = loaded_above(security, intact, watched, _WATCHED)
+        overload = np.abs(flow) - security.limit_mw(line, state)
+        kept = np.isin(case, case[overload > _NOTICED_MW])
+        member, corner = np.divmod(case[kept], len(corners.names))
+        keys = security.key(line, state, flow < 0)[kept]
+        distinct, place = np.unique(keys, return_inverse=True)
+        factors = security.factors(distinct)[:, buses][place]
+        part = np.array(numbers)[member]
+        found.append(_Loaded(part, corner, line[kept], keys, overload[kept], factors))
+    return _Loaded.join(found)
+
+
+def _cuts(period: int, rows: Rows, loaded: _Loaded, left: MW, corners: Corners, tso: str) -> Cuts:
     """A cut takes no margin below zero."""
-    rows, (line, state, sign) = test.rows, test.rows.security.parts(test.keys)
+    line, state, sign = rows.security.parts(loaded.keys)
     keys = rows.keys_of(line, state, sign, tso)
     ram = rows.bounds(keys) + rows.margins(keys).ltn
-    load = rows.factors(keys) @ corners.positions[test.period, test.corner]
+    load = (rows.factors(keys) * corners.positions[period, loaded.corner]).sum(axis=1)
     cut = np.where(np.isfinite(ram), ram - (load - left).clip(0), 0.0)
     reasons = [
-        f"where {corners.names[test.corner]}, the line is overloaded by {before:,.1f} MW, "
+        f"where {name}, the line is overloaded by {before:,.1f} MW, "
         f"and the TSO's own redispatch leaves {after:,.1f} MW"
-        for before, after in zip(test.overload, left, strict=True)
+        for name, before, after in zip(
+            corners.names[loaded.corner], loaded.overload, left, strict=True
+        )
     ]
-    where = np.full(len(keys), test.period), line, rows.security.state_ids[state], sign
-    return Cuts(*where, cut, np.full(len(keys), tso), np.array(reasons)).take(
-        (left > _NOTICED_MW) & (cut > 1e-6)
-    )
+    where = np.full(len(keys), period), line, rows.security.state_ids[state], sign
+    return Cuts(*where, cut, np.full(len(keys), tso), np.array(reasons)).take(cut > 1e-6)

@@ -43,7 +43,7 @@ class Screen:
         flows += intact[..., line, None]
         return flows
 
-    def reach(self, size: MW, lines: slice) -> MW:
+    def reach(self, size: MW, lines: Index | slice) -> MW:
         """(lines, states): the most that a state adds, if no line carries more than its `size`."""
         moved = np.abs(self._lodf[lines])
         moved *= size[self._lost_line]

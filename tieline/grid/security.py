@@ -197,17 +197,6 @@ class Security:
         at, line, state, flow = self.exceeding_in(self.network.flows(injection), *limits)
         return at, self.key(line, state, flow < 0), np.abs(flow) - self.limit_mw(line, state)
 
-    def worst(self, intact: MW, line: Index) -> tuple[Index, MW]:
-        """For flows (cases, lines): each `line`'s state of least room, and its flow there."""
-        lines = self.network.lines
-        flows = self.shape.screen.flows(intact, line)
-        excess = np.abs(flows) - lines.emergency_limit_mw[line, None]
-        excess[..., INTACT] = np.abs(flows[..., INTACT]) - lines.limit_mw[line] + 1e-9
-        if not self.active.all():
-            excess[..., ~self.active] = -np.inf
-        state = excess.argmax(axis=-1)
-        return state, flows[np.arange(len(state))[:, None], np.arange(len(line)), state]
-
     def near(self, injection: MW) -> tuple[Index, MW]:
         if self.shape.screen.is_small:
             flows = self.shape.screen.flows(self.network.flows(injection)).ravel()

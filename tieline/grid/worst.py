@@ -1,4 +1,4 @@
-"""Each overloaded line's worst state, where millions of pairs of a line and a state are over."""
+"""Each line's worst state, without working out its flow in every state."""
 
 import numpy as np
 
@@ -6,10 +6,43 @@ from tieline.arrays import MW, Index
 from tieline.grid.screening import runs
 from tieline.grid.security import INTACT, Security
 from tieline.solver.limits import TIGHT_MW
+from tieline.solver.programme import FAR_MW
 
 _PERIODS = 48  # that share one pass over the outage factors
 _CELLS = 10**6  # pairs of a line and a state in one step
 _SEEDS = 3
+_NOISE_MW = 1e-7  # states that differ by less are equally bad
+
+
+def loaded_above(
+    security: Security, intact: MW, lines: Index, share: float
+) -> tuple[Index, Index, Index, MW]:
+    """For flows (cases, all lines): those `lines` that carry over `share` of their limit in their
+    states of least room. Returns the case, the line, each such state and the flow, in order."""
+    rated, size = security.network.lines, np.abs(intact).max(axis=0)
+    before, after = rated.limit_mw, rated.emergency_limit_mw
+    # Below this, an outage is not loaded enough itself, and leaves more room than a loaded line.
+    floor = np.minimum(share * after, after - (1 - share) * before.clip(max=FAR_MW))
+    none = np.zeros(0, dtype=np.intp)
+    found = [(none, none, none, np.zeros(0))]
+    for block in runs(lines >= 0, 1 + _CELLS // security.states):
+        own = lines[block]
+        chosen = security.shape.screen.reach(size, own) > (floor - size)[own, None]
+        chosen[:, INTACT] = True
+        row, state = np.divmod(np.flatnonzero(chosen), security.states)
+        counts = (state == INTACT) | security.adds_a_limit(own[row], state)
+        row, state = row[counts], state[counts]
+        line, starts = own[row], np.flatnonzero(state == INTACT)
+        limit = security.limit_mw(line, state)
+        for cases in runs(np.ones(len(intact), dtype=bool), 1 + _CELLS // len(line)):
+            flow = security.after_outage(intact[cases], line, state)
+            excess = np.abs(flow) - limit
+            worst = excess >= np.maximum.reduceat(excess, starts, axis=1)[:, row] - _NOISE_MW
+            case, pair = np.nonzero(worst & (np.abs(flow) > share * limit + _NOISE_MW))
+            found.append((case + cases.start, line[pair], state[pair], flow[case, pair]))
+    case, line, state, flow = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(case, kind="stable")
+    return case[order], line[order], state[order], flow[order]
 
 
 def worst_overloads(security: Security, injection: MW) -> tuple[Index, Index, MW]:

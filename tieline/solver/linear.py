@@ -82,7 +82,10 @@ class Builder:
 
 
 def _flat(*parts: ArrayLike) -> Floats:
-    return np.array([part.ravel() for part in np.broadcast_arrays(*parts)], dtype=float)
+    flat = np.empty((len(parts), *np.broadcast(*parts).shape))
+    for number, part in enumerate(parts):
+        flat[number] = part
+    return flat.reshape(len(parts), -1)
 
 
 class _Table:
