@@ -79,6 +79,25 @@ def test_together_gives_the_optimum_and_the_point_that_the_tie_rule_names(most_p
     assert compared > 300
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_pivots_alone_reach_the_optimum_from_the_answer_with_fewer_rows(seed):
+    rng, columns = np.random.default_rng(seed), 20
+    rows, top = rng.integers(-3, 4, (6, columns)) / 3, rng.integers(0, 20, (PERIODS, 6)) * 1.0
+    cost = rng.integers(-3, 3, (PERIODS, columns)) * 10.0
+    most = rng.choice([0.0, 10, 20], cost.shape) * (rng.random(columns) < 0.7)
+    found = None
+    for count in (2, 3, 6):
+        slack = np.zeros((PERIODS, count))
+        matrix, price = np.hstack([rows[:count], np.eye(count)]), np.hstack([cost, slack])
+        bounds = np.hstack([-most / 2, slack]), np.hstack([most, slack + np.inf])
+        found, proved = pivots.optimal_vertices(matrix, top[:, :count], price, *bounds, found)
+        assert proved.all()
+        for t in range(0, PERIODS, 3):
+            ranges = np.column_stack([-most[t] / 2, most[t]])
+            least = linprog(cost[t], rows[:count], top[t, :count], bounds=ranges).fun
+            assert price[t] @ found.value[t] == pytest.approx(least, abs=1e-6)
+
+
 def test_a_programme_without_an_optimum_is_never_called_proved():
     """Two units of 10 MW serve 15 MW, then 25 MW; then a sale without end pays."""
     matrix, top = np.array([[1.0, 1, -1, 1]]), np.array([[15.0], [25], [15]])

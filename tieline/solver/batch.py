@@ -16,7 +16,7 @@ from tieline.solver import highs
 from tieline.solver.face import NEGLIGIBLE, Face, TieUnresolved
 from tieline.solver.faces import Faces
 from tieline.solver.limits import TIGHT_MW, Limits, Together, together
-from tieline.solver.pivots import optimal_vertices
+from tieline.solver.pivots import Vertices, optimal_vertices
 from tieline.solver.programme import FAR_MW, TIED_PRICE, Problem, Programme, Solution, snap
 
 _FEWEST_PERIODS = 3
@@ -76,12 +76,12 @@ class BatchProgramme(Programme):
         self._limits = None
         stale = self._last_binding < self._solves - _PATIENCE * len(waiting)
         self._drop(np.flatnonzero(stale | (first.shape is not self._shape)))
-        self._shape = first.shape
+        self._shape, start = first.shape, None
         while len(waiting) and len(self._keys) + len(self.balances) <= _MOST_ROWS:
             matrix = np.concatenate([self.balances, self._rows])
             room = limits.bounds(waiting, self._keys) - problems.fixed[waiting] @ self._factors.T
             top = np.concatenate([problems.required[waiting], room], axis=1)
-            found = self._vertices(problems, waiting, matrix, top)
+            found = self._vertices(problems, waiting, matrix, top, start)
             x, settled = self._settle_ties(problems, found, matrix)
             injection = x @ self.injects.T + problems.fixed[found.periods]
             at, near, excess = limits.near(found.periods, injection)
@@ -95,10 +95,13 @@ class BatchProgramme(Programme):
             done = np.flatnonzero(settled & ~again)
             solved |= self._solutions(found, done, x, injection, at, near)
             waiting = found.periods[again]
+            start = Vertices(found.value[again], found.reduced[again], found.basic[again])
             if len(waiting) and not self._add_worst(near[broken], excess[broken], first):
                 return
 
-    def _vertices(self, problems: Problems, at: Index, matrix: Floats, top: MW) -> _Vertices:
+    def _vertices(
+        self, problems: Problems, at: Index, matrix: Floats, top: MW, start: Vertices | None
+    ) -> _Vertices:
         """Of the periods that have a solution."""
         rows, no_slack = len(matrix), np.zeros(top.shape)
         cost = self.cost[None].repeat(len(at), 0) if problems.cost is None else problems.cost[at]
@@ -112,7 +115,7 @@ class BatchProgramme(Programme):
             )
         )
         whole, finite = np.concatenate([matrix, np.eye(rows)], axis=1), np.minimum(top, FAR_MW)
-        found, solved = optimal_vertices(whole, finite, cost, lower, upper)
+        found, solved = optimal_vertices(whole, finite, cost, lower, upper, start)
         for t in np.flatnonzero(~solved).tolist():
             if answer := self._ask_highs(
                 cost[t, :-rows], lower[t, :-rows], upper[t, :-rows], top[t]
