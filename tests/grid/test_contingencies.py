@@ -49,8 +49,22 @@ def test_the_shortcuts_for_large_grids_miss_no_overload(seed, tmp_path, monkeypa
     expected = verification.check_flows(conditions, injection).overload
     monkeypatch.setattr(screening, "_DENSE_UP_TO", 0)
     monkeypatch.setattr(verification, "_AFRESH_UP_TO", 0)
+    monkeypatch.setattr(verification, "_DENSE_UP_TO", seed % 2 * 300)
     assert overloads(conditions, injection) == approx(expected, abs=1e-6)
     assert verification.check_flows(conditions, injection).overload == approx(expected, abs=1e-6)
+
+
+def test_corrected_angles_find_the_overloads_of_fresh_ones_on_rts_gmlc(monkeypatch):
+    inputs = prepare(load_scenario({"case": "rts-gmlc", "days": 1}))
+    network, listed = inputs.network, inputs.provisions.contingencies
+    conditions = [Conditions.of(Security(network, listed.take(~listed.left_out(network))))] * 24
+    injection = network._balanced(np.random.default_rng(0).normal(0, 300, (24, network.buses)))
+    corrected = verification.check_flows(conditions, injection)
+    monkeypatch.setattr(verification, "_AFRESH_UP_TO", network.buses)
+    fresh = verification.check_flows(conditions, injection)
+    assert np.count_nonzero(fresh.overload) > 500
+    assert corrected.overload == approx(fresh.overload, abs=1e-6)
+    assert (corrected.outage == fresh.outage).all()
 
 
 def two_buses(folder, **tables):

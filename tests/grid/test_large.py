@@ -29,6 +29,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(substitution, "_LARGE", 0)
     monkeypatch.setattr(substitution, "_MANY", 1)
     monkeypatch.setattr(verification, "_AFRESH_UP_TO", 0)
+    monkeypatch.setattr(verification, "_DENSE_UP_TO", 0)
     monkeypatch.setattr(worst, "_SEEDS", 1)
 
 

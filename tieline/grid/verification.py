@@ -21,7 +21,8 @@ from tieline.grid.security import Security
 from tieline.grid.terminals import TERMINAL
 from tieline.solver.substitution import Substitution
 
-_AFRESH_UP_TO = 300  # buses; on a larger grid the angles are corrected for the loss of one line
+_AFRESH_UP_TO = 30  # buses; on a larger grid the angles are corrected for the loss of one line
+_DENSE_UP_TO = 300  # buses
 _NOISE_MW = 1e-9  # a later state counts as worse only beyond this
 _KEPT_UP_TO = 5_000_000  # numbers in all the solved matrices of a grid
 
@@ -204,7 +205,7 @@ class _Grid:
                     :, None
                 ]
             )
-        if self._nodes <= _AFRESH_UP_TO:
+        if self._nodes <= _DENSE_UP_TO:
             flow = self._once("flows", susceptance, flow_per_mw) @ power
         else:
             angles = splu(self._matrix(susceptance, part).tocsc()).solve(power)
