@@ -36,7 +36,9 @@ class Columns:
                 object.__setattr__(self, name, np.full(len(self), fill))
 
     def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
+        for values in self.__dict__.values():
+            return len(values)
+        return 0
 
     def take(self, rows: Index | Mask) -> Self:
         other = object.__new__(type(self))  # its columns are whole, so it needs no `__post_init__`

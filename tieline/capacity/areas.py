@@ -6,7 +6,7 @@ identification code. An area lists the numbers of its own.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -90,13 +90,19 @@ class Fleet:
         """All the parts' generators, in the order of their numbers."""
         numbers = np.concatenate([part.generator for part in parts])
         states = [part.state for part in parts if part.state is not None]
+        order = numbers.argsort()
         return cls(
-            numbers,
-            Generators.join([part.generators for part in parts]),
-            np.concatenate([part.has_series for part in parts]),
-            np.hstack([part.available for part in parts]),
-            UnitState.join(states) if states else None,
-        ).take(np.argsort(numbers))
+            numbers[order],
+            _in_order(tuple(part.generators for part in parts), order.tobytes()),
+            np.concatenate([part.has_series for part in parts])[order],
+            np.concatenate([part.available for part in parts], axis=1)[:, order],
+            UnitState.join(states).take(order) if states else None,
+        )
+
+
+@lru_cache(64)  # every day brings the same tables
+def _in_order(tables: tuple[Generators, ...], order: bytes) -> Generators:
+    return Generators.join(tables).take(np.frombuffer(order, dtype=np.intp))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ Fields named `bus`, `from_bus` and `to_bus` hold positions in `Buses`.
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -106,19 +106,16 @@ class Generators(Columns):
 
     @property
     def is_wind_or_sun(self) -> Mask:
-        return self._technology_matches(_WIND_OR_SUN)
+        return _matches(_WIND_OR_SUN, tuple(self.technology.tolist())).copy()
 
     @property
     def is_nuclear(self) -> Mask:
-        return self._technology_matches(_NUCLEAR)
-
-    def _technology_matches(self, pattern: re.Pattern[str]) -> Mask:
-        return np.array([_matches(pattern, name) for name in self.technology.tolist()], dtype=bool)
+        return _matches(_NUCLEAR, tuple(self.technology.tolist())).copy()
 
 
-@cache
-def _matches(pattern: re.Pattern[str], name: str) -> bool:
-    return bool(pattern.search(name))
+@lru_cache(256)
+def _matches(pattern: re.Pattern[str], names: tuple[str, ...]) -> Mask:
+    return np.array([bool(pattern.search(name)) for name in names], dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)

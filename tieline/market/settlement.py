@@ -1,7 +1,7 @@
 """Payments. Each has a payer and a payee, so a ledger of them sums to zero."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from tieline.arrays import Floats, Prices, Text
 
@@ -45,8 +45,8 @@ def payments_by_zone(
         totals[name] = totals.get(name, 0.0) + amount
     payments = []
     for name, amount in sorted(totals.items()):
-        source = replace(payer, zone=name) if payer_too else payer
-        payments += transfer(kind, source, replace(payee, zone=name), amount)
+        source = Account(payer.agent, payer.role, name) if payer_too else payer
+        payments += transfer(kind, source, Account(payee.agent, payee.role, name), amount)
     return payments
 
 
