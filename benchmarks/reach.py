@@ -7,7 +7,7 @@ import platform
 import re
 import statistics
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -20,6 +20,7 @@ import measure
 HERE = Path(__file__).parent
 YEAR = "run", "rts-gmlc"
 DESIGNS, DAYS = 100, 365  # of the study whose needs are estimated
+ROUNDS = 5  # of the runs that are compared, in turn, as a shared machine's speed drifts
 FLAT = 1.1  # memory counts as flat if ten times the days take at most this much more
 
 Row = tuple[str, str, str, bool | None]  # work, target, measured, and whether it is met
@@ -27,28 +28,34 @@ Part = Iterator[Row | str]  # a text goes below the table
 
 
 @cache
-def _year() -> measure.Measured:
-    return measure.tieline(*YEAR)
+def _rounds() -> list[tuple[measure.Measured, ...]]:
+    """Each has the peer, the year, and the year on two workers."""
+    return [
+        (
+            measure.python(str(HERE / "peer.py"), "7", "3"),
+            measure.tieline(*YEAR),
+            measure.tieline(*YEAR, "--workers", "2"),
+        )
+        for _ in range(ROUNDS)
+    ]
 
 
-@cache
-def _peer() -> measure.Measured:
-    return measure.python(str(HERE / "peer.py"), "7", "3")
-
-
-def _times_peer(run: measure.Measured) -> float:
-    return _peer().figures["seconds_per_day"] * run.figures["days"] / run.seconds
+def _spread(values: Sequence[float], digits: int, unit: str) -> str:
+    middle, low, high = (f"{of(values):.{digits}f}" for of in (statistics.median, min, max))
+    return f"{middle} {unit} ({low} to {high})"
 
 
 def year() -> Part:
-    peer, run, ours = _peer(), _year(), measure.tieline("run", "--set", "days=3")
-    times, per_day = _times_peer(run), peer.figures["seconds_per_day"]
+    peers, runs, _ = zip(*_rounds(), strict=True)
+    per_day, seconds = [p.figures["seconds_per_day"] for p in peers], [r.seconds for r in runs]
+    peer, run, ours = peers[0], runs[0], measure.tieline("run", "--set", "days=3")
+    times = [day * run.figures["days"] / own for day, own in zip(per_day, seconds, strict=True)]
     yield (
         "RTS-GMLC, all of 2020, one worker",
         "130 times PyPSA's N-1 dispatch per day",
-        f"{times:.0f} times: {run.seconds:.1f} s and {run.mebibytes:,.0f} MiB; "
-        f"PyPSA {per_day:.2f} s a day and {peer.mebibytes:,.0f} MiB",
-        times >= 130,
+        f"{_spread(times, 0, 'times')}: {_spread(seconds, 1, 's')} and {run.mebibytes:,.0f} MiB; "
+        f"PyPSA {_spread(per_day, 2, 's a day')} and {peer.mebibytes:,.0f} MiB",
+        statistics.median(times) >= 130,
     )
     theirs, own = peer.figures["cost"], ours.figures["dispatch_cost"]
     yield (
@@ -75,14 +82,15 @@ def native() -> Part:
 
 
 def workers() -> Part:
-    one, two = _year(), measure.tieline(*YEAR, "--workers", "2")
-    gain, same = one.seconds / two.seconds, one.figures == two.figures
+    gains = [one.seconds / two.seconds for _, one, two in _rounds()]
+    seconds = [two.seconds for _, _, two in _rounds()]
+    same = all(one.figures == two.figures for _, one, two in _rounds())
     yield (
         "the year with `--workers 2`",
         "1.6 times faster, the same figures",
-        f"{gain:.2f} times: {two.seconds:.1f} s against {one.seconds:.1f} s; "
+        f"{_spread(gains, 2, 'times')}: {_spread(seconds, 1, 's')}; "
         f"{'the same' if same else 'another'} summary",
-        gain >= 1.6 and same,
+        statistics.median(gains) >= 1.6 and same,
     )
 
 
@@ -126,17 +134,17 @@ def _growth(work: str, small: measure.Measured, large: measure.Measured) -> Row:
 
 def rules() -> Part:
     lines = [
-        "| Cooperation | Compensation | Seconds | Times PyPSA | MiB | `dispatch_cost` "
+        "| Cooperation | Compensation | Seconds | MiB | `dispatch_cost` "
         "| `emergency_mwh` | `max_overload_mw` | Unresolved ties |",
-        "|---" * 9 + "|",
+        "|---" * 8 + "|",
     ]
-    for number, pair in enumerate(product(("full", "none"), ("up-and-down", "up-only"))):
+    for pair in product(("full", "none"), ("up-and-down", "up-only")):
         settings = "--set", f"redispatch.cooperation={pair[0]}"
         settings += "--set", f"redispatch.compensation={pair[1]}"
-        run = measure.tieline(*YEAR, *settings) if number else _year()
+        run = measure.tieline(*YEAR, *settings)
         figures = run.figures
         lines.append(
-            f"| {' | '.join(pair)} | {run.seconds:.1f} | {_times_peer(run):.0f} "
+            f"| {' | '.join(pair)} | {run.seconds:.1f} "
             f"| {run.mebibytes:.0f} | {figures['dispatch_cost']:,.2f} "
             f"| {figures['emergency_mwh']:,.1f} | {figures['max_overload_mw']:.6f} "
             f"| {figures['fallbacks'].get('tie unresolved', 0)} |"
