@@ -15,13 +15,17 @@ import pandas as pd
 import tieline
 from tieline.formats.case import write_case
 from tieline.formats.foreign.draft_writer import buses_with_other_demand
+from tieline.grid.case import Case
 from tieline.scenarios.bundled import CASES
+from tieline.scenarios.engine import stretch
+from tieline.scenarios.inputs import prepare
+from tieline.scenarios.loading import load_scenario
 
 Row = tuple[str, str, str]
-Growth = dict[str, float | None]
+Growth = dict[str, float]
 
 PEGASE_2869 = Path(__file__).resolve().parents[2] / "shared" / "data" / "pegase-2869"
-LATER_DAYS = 3
+FEW_DAYS = 3  # of the larger grid, from which a stretch is extrapolated
 ZONES = 8
 SECURE = "largest overload 0 MW"
 # A row of mpc.gen: up to its status, with its output inside; then its two bounds.
@@ -46,15 +50,16 @@ def rows() -> tuple[list[Row], dict[str, Growth]]:
 
 
 def _pegase_2869() -> tuple[list[Row], Growth]:
-    first, on_disk = _run(PEGASE_2869, "days=1")
-    longer, all_on_disk = _run(PEGASE_2869, f"days={1 + LATER_DAYS}")
-    later = (longer.seconds - first.seconds) / LATER_DAYS
+    with tempfile.TemporaryDirectory() as folder:
+        week = prepare(load_scenario({"case": str(PEGASE_2869)})).case
+        first, growth = _growth(_repeated(week, stretch.DAYS, Path(folder)), stretch.DAYS)
+    later = growth["later_day_seconds"]
     plate, _ = _run(PEGASE_2869, "days=1", "capacity.method=copper-plate")
     intact, _ = _run(PEGASE_2869, "days=1", "capacity.method=nodal", "grid.security=n-0")
     secure, name = first.figures, "PEGASE, 2,869 buses"
     found = [
         (f"{name}: the first day", f"25 s, 2,048 MiB, {SECURE}", _outcome(first)),
-        (f"{name}: each of {LATER_DAYS} later days", "faster", f"{later:.1f} s"),
+        (f"{name}: each of {stretch.DAYS - 1} later days", "faster", f"{later:.1f} s"),
         (f"{name}: copper plate", f"{COPPER_PLATE:,.2f}", f"{plate.figures['market_cost']:,.2f}"),
         (f"{name}: nodal N-0", f"{NODAL_N0:,.2f}", f"{intact.figures['dispatch_cost']:,.2f}"),
         (
@@ -63,26 +68,42 @@ def _pegase_2869() -> tuple[list[Row], Growth]:
             f"{secure['dispatch_cost']:,.2f}, {secure['shed_mwh']:,.1f} MWh shed",
         ),
     ]
-    return found, {
-        "first_day_seconds": first.seconds,
-        "later_day_seconds": later,
-        "mebibytes": max(first.mebibytes, longer.mebibytes),
-        "mebibytes_on_disk_per_day": (all_on_disk - on_disk) / LATER_DAYS,
-    }
+    return found, growth
 
 
 def _pegase_8387() -> tuple[list[Row], Growth]:
     with tempfile.TemporaryDirectory() as folder:
         # By prices, a few buses that shed load would be zones, and all the rest would be one.
         zones = f"changes.cluster.zones={ZONES}", "changes.cluster.by=ptdf"
-        day, on_disk = _run(pegase_8387(Path(folder)), *zones)
+        day, growth = _growth(pegase_8387(Path(folder)), FEW_DAYS, *zones)
     work = f"PEGASE, 8,387 buses: one day, with the clustering into {ZONES} zones"
-    return [(work, f"8,192 MiB, {SECURE}", _outcome(day))], {
-        "first_day_seconds": day.seconds,
-        "later_day_seconds": None,
-        "mebibytes": day.mebibytes,
-        "mebibytes_on_disk_per_day": on_disk,
+    return [(work, f"8,192 MiB, {SECURE}", _outcome(day))], growth
+
+
+def _growth(case: Path, days: int, *settings: str) -> tuple[measure.Measured, Growth]:
+    """The first day alone, and what each further one adds. Memory grows until a stretch ends."""
+    first, on_disk = _run(case, "days=1", *settings)
+    longer, all_on_disk = _run(case, f"days={days}", *settings)
+    more_memory = (longer.mebibytes - first.mebibytes) / (days - 1)
+    return first, {
+        "days": days,
+        "first_day_seconds": first.seconds,
+        "later_day_seconds": (longer.seconds - first.seconds) / (days - 1),
+        "stretch_mebibytes": first.mebibytes + max(more_memory, 0.0) * (stretch.DAYS - 1),
+        "mebibytes_on_disk_per_day": (all_on_disk - on_disk) / (days - 1),
     }
+
+
+def _repeated(case: Case, days: int, folder: Path) -> Path:
+    """Write the case with its hours over and over."""
+    times = pd.date_range(case.times[0], periods=24 * days, freq="h")
+    demand, availability = (
+        replace(series, values=series.values[np.arange(len(times)) % len(series.values)])
+        for series in (case.demand, case.availability)
+    )
+    longer = replace(case, times=times, demand=demand, availability=availability)
+    write_case(longer, folder / "repeated")
+    return folder / "repeated"
 
 
 def pegase_8387(folder: Path) -> Path:
@@ -100,10 +121,8 @@ def pegase_8387(folder: Path) -> Path:
     mixed = np.isin(case.buses.id[case.demand.items], buses_with_other_demand(folder / "snapshot"))
     factor = np.where((peak > 0) & ~mixed, shape / shape.max(), 1.0)
     demand = replace(case.demand, values=factor * peak)
-    availability = replace(case.availability, values=case.availability.values.repeat(24, axis=0))
     times = pd.date_range("2020-01-01", periods=24, freq="h")
-    write_case(replace(case, times=times, demand=demand, availability=availability), folder / "day")
-    return folder / "day"
+    return _repeated(replace(case, times=times, demand=demand), FEW_DAYS, folder)
 
 
 def _run(case: Path, *settings: str) -> tuple[measure.Measured, float]:

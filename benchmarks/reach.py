@@ -158,27 +158,28 @@ def pegase() -> Part:
     rows, grids = continental.rows()
     for work, target, measured in rows:
         if target == "faster":
-            met = all(
-                (g["later_day_seconds"] or 0) < g["first_day_seconds"] for g in grids.values()
-            )
+            met = all(g["later_day_seconds"] < g["first_day_seconds"] for g in grids.values())
         else:
             met = _meets(target, measured)
         yield work, target, measured, met
-    lines = ["| Grid | Core-hours | GiB for each worker | GiB on disk |", "|---" * 4 + "|"]
-    stretches = -(-DAYS // _stretch_days())
+    lines = [
+        "| Grid | Days measured | Seconds, first day | Later day | Core-hours "
+        "| GiB for each worker | GiB on disk |",
+        "|---" * 7 + "|",
+    ]
+    stretches = -(-DAYS // continental.stretch.DAYS)
     for name, own in grids.items():
         first, later = own["first_day_seconds"], own["later_day_seconds"]
-        seconds = stretches * first + (DAYS - stretches) * (first if later is None else later)
+        seconds = stretches * first + (DAYS - stretches) * later
         lines.append(
-            f"| {name} | {'at most ' * (later is None)}{DESIGNS * seconds / 3600:,.0f} "
-            f"| {own['mebibytes'] / 1024:.1f} "
+            f"| {name} | {own['days']} | {first:.1f} | {later:.1f} "
+            f"| {DESIGNS * seconds / 3600:,.0f} | {own['stretch_mebibytes'] / 1024:.1f} "
             f"| {DESIGNS * DAYS * own['mebibytes_on_disk_per_day'] / 1024:,.0f} |"
         )
     yield (
         f"An estimate for {DESIGNS} designs of {DAYS} days that share no stage. Each of a design's "
-        f"{stretches} stretches starts with a first day, and where no later day was timed, all "
-        "count as first days. Memory is the peak of the days measured; a whole stretch may need "
-        "more.\n\n" + "\n".join(lines)
+        f"{stretches} stretches starts with a first day. Memory is that of a whole stretch, "
+        "extrapolated in a straight line where fewer days were measured.\n\n" + "\n".join(lines)
     )
 
 
@@ -196,12 +197,6 @@ def _meets(target: str, measured: str) -> bool:
         else abs(ours[unit] - goal) <= max(1e-6 * goal, 0.05)
         for unit, goal in by_unit(target).items()
     )
-
-
-def _stretch_days() -> int:
-    from tieline.scenarios.engine import stretch
-
-    return stretch.DAYS
 
 
 def _hardware() -> str:
