@@ -23,7 +23,7 @@ from tieline.scenarios.reporting import run_report
 FRAME = 3000.0
 
 
-@pytest.mark.parametrize("seed", seeds(2, 8))
+@pytest.mark.parametrize("seed", seeds(3, 8, 22))
 def test_the_outline_from_a_few_rows_is_that_of_all_rows(seed, tmp_path):
     result = tieline.run(random_capacity_case(seed).scenario(tmp_path, "flow-based"))
     planes = Planes(Rebuilder(result))
