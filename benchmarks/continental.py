@@ -13,13 +13,11 @@ import numpy as np
 import pandas as pd
 
 import tieline
-from tieline.formats.case import write_case
+from tieline.formats.case import read_case, write_case
 from tieline.formats.foreign.draft_writer import buses_with_other_demand
 from tieline.grid.case import Case
 from tieline.scenarios.bundled import CASES
 from tieline.scenarios.engine import stretch
-from tieline.scenarios.inputs import prepare
-from tieline.scenarios.loading import load_scenario
 
 Row = tuple[str, str, str]
 Growth = dict[str, float]
@@ -51,7 +49,7 @@ def rows() -> tuple[list[Row], dict[str, Growth]]:
 
 def _pegase_2869() -> tuple[list[Row], Growth]:
     with tempfile.TemporaryDirectory() as folder:
-        week = prepare(load_scenario({"case": str(PEGASE_2869)})).case
+        week, _ = read_case(PEGASE_2869)
         first, growth = _growth(_repeated(week, stretch.DAYS, Path(folder)), stretch.DAYS)
     later = growth["later_day_seconds"]
     plate, _ = _run(PEGASE_2869, "days=1", "capacity.method=copper-plate")
@@ -95,7 +93,7 @@ def _growth(case: Path, days: int, *settings: str) -> tuple[measure.Measured, Gr
 
 
 def _repeated(case: Case, days: int, folder: Path) -> Path:
-    """Write the case with its hours over and over."""
+    """Write the case with its hours over and over, from its first time on."""
     times = pd.date_range(case.times[0], periods=24 * days, freq="h")
     demand, availability = (
         replace(series, values=series.values[np.arange(len(times)) % len(series.values)])
@@ -121,8 +119,8 @@ def pegase_8387(folder: Path) -> Path:
     mixed = np.isin(case.buses.id[case.demand.items], buses_with_other_demand(folder / "snapshot"))
     factor = np.where((peak > 0) & ~mixed, shape / shape.max(), 1.0)
     demand = replace(case.demand, values=factor * peak)
-    times = pd.date_range("2020-01-01", periods=24, freq="h")
-    return _repeated(replace(case, times=times, demand=demand), FEW_DAYS, folder)
+    start = pd.DatetimeIndex(["2020-01-01"])
+    return _repeated(replace(case, times=start, demand=demand), FEW_DAYS, folder)
 
 
 def _run(case: Path, *settings: str) -> tuple[measure.Measured, float]:

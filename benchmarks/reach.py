@@ -155,6 +155,8 @@ def rules() -> Part:
 def pegase() -> Part:
     import continental  # last, as a child's peak memory counts from what this process holds
 
+    from tieline.scenarios.engine import stretch
+
     rows, grids = continental.rows()
     for work, target, measured in rows:
         if target == "faster":
@@ -167,7 +169,7 @@ def pegase() -> Part:
         "| GiB for each worker | GiB on disk |",
         "|---" * 7 + "|",
     ]
-    stretches = -(-DAYS // continental.stretch.DAYS)
+    stretches = -(-DAYS // stretch.DAYS)
     for name, own in grids.items():
         first, later = own["first_day_seconds"], own["later_day_seconds"]
         seconds = stretches * first + (DAYS - stretches) * later
