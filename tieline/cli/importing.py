@@ -70,6 +70,7 @@ def import_case(
     """Turn another tool's files into a case, and list what was dropped or assumed."""
     from tieline.cli.terminal import working
     from tieline.formats.foreign.draft_writer import RECORD
+    from tieline.formats.foreign.unused import digest
     from tieline.scenarios import importing
 
     given: dict[str, Any] = {"format": form, "zones": zones, "costs": costs, "timezone": timezone}
@@ -90,7 +91,7 @@ def import_case(
         "periods": len(case.times),
     }
     print(f"Read as {done.format}:", ", ".join(f"{k} {n:,}" for k, n in sizes.items() if n))
-    for note in done.notes:
-        print(f"  {note}")
+    for sentence in digest(done.notes):
+        print(f"  {sentence}")
     print(f"Wrote {done.path}; {RECORD} there holds these notes with every id.")
     print(f"Run it with: tieline run {shlex.quote(done.path.as_posix())}")

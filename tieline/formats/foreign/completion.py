@@ -72,7 +72,8 @@ def _users_table(draft: Draft, path: Path, spec: TableSpec, options: ImportOptio
 
 def _require_known(draft: Draft, table: Table, column: str, known: pd.Series) -> None:
     """A user's table may also name what the import has dropped."""
-    gone = {name for note in draft.notes if note.kind == "dropped" for name in note.ids}
+    whole = [note for note in draft.notes if note.kind == "dropped" and not note.attribute]
+    gone = {name for note in whole for name in note.ids}
     unknown = ~pd.Index(table[column]).isin({"", *known.astype(str), *gone})
     if (at := table.first(unknown)) is not None:
         name = str(table[column][at])

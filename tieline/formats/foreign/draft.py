@@ -10,19 +10,24 @@ from tieline.arrays import MW
 from tieline.formats.options import with_flags
 
 SNAPSHOT_TIME = pd.Timestamp("2020-01-01")  # of a source that has no time of its own
-_SHOWN = 5
+SHOWN_IDS = 5
 
 Items = Iterable[object] | int | None
 
 
 @dataclass(frozen=True)
 class Note:
-    """Something that an import or an export dropped or assumed, and the ids that it concerns."""
+    """Something that an import or an export dropped or assumed, and the ids that it concerns.
+
+    A note on an attribute that an import did not use has the source's names for it and its table.
+    """
 
     kind: Literal["dropped", "assumed", "read"]
     what: str
     count: int | None = None
     ids: tuple[str, ...] = ()
+    table: str = ""
+    attribute: str = ""
 
     def __str__(self) -> str:
         if self.kind == "read":
@@ -31,7 +36,8 @@ class Note:
         if self.count is not None:
             text += f": {self.count:,}"
         if self.ids:
-            text += f" ({', '.join(self.ids[:_SHOWN])}{', ...' * (len(self.ids) > _SHOWN)})"
+            more = ", ..." * (len(self.ids) > SHOWN_IDS)
+            text += f" ({', '.join(self.ids[:SHOWN_IDS])}{more})"
         return text + "."
 
 
