@@ -8,12 +8,12 @@ import numpy as np
 from tieline.agents.desk import Desk
 from tieline.arrays import MW, Floats, Prices, sum_by
 from tieline.capacity.decomposition import decompose
-from tieline.capacity.sharing import OWN_UNITS, borne
+from tieline.capacity.sharing import KEYS, blame_for, by_blame, by_keys
 from tieline.grid.actions import Setting
-from tieline.grid.balancing import balance, imbalance_prices
+from tieline.grid.balancing import balance
+from tieline.grid.imbalance import balancing_bill, imbalance_prices
 from tieline.grid.conditions import Conditions, Ratings
 from tieline.grid.redispatch import Redispatch
-from tieline.grid.redispatch_rules import RedispatchRules
 from tieline.grid.system import Dispatch, System
 from tieline.grid.topology.plans import still_possible
 from tieline.grid.topology.rules import Control
@@ -50,6 +50,7 @@ class Operation:
     control: Control
     conditions: list[Conditions]
     imbalance_prices: Prices  # (periods, buses)
+    exchange_prices: Prices  # (periods, buses): of balancing energy between TSOs
     to_units: dict[str, Floats]  # (periods, generators), by kind of payment
     to_buses: dict[str, Floats]  # (periods, buses)
     wear: Floats  # (periods, actions)
@@ -58,16 +59,16 @@ class Operation:
 def operate(desk: Desk, ahead: DayAhead, system: System, metered: Dispatch | None) -> Operation:
     """`system` is the day as it comes. Without `metered` it is as everyone expected."""
     grid, rules, schedule = desk.grid, desk.rules, ahead.schedule
-    units, state, island = system.generators, system.unit_state, grid.network.island
-    balanced, prices, fallbacks = schedule, ahead.prices, list[Fallback]()
-    to_units, to_buses = dict[str, Floats](), dict[str, Floats]()
+    units, island = system.generators, grid.network.island
+    balanced, prices, exchange_prices = schedule, ahead.prices, ahead.prices
+    to_units, to_buses, fallbacks = dict[str, Floats](), dict[str, Floats](), list[Fallback]()
     if metered is not None:
-        balanced, fallbacks = balance(
+        activation = balance(
             system, schedule, metered, island, grid.bus_zone, rules.balancing, ahead.reserve
         )
-        paid = RedispatchRules().bill(units, metered.output, balanced.output, state, system.hours)
-        moved = balanced.output - metered.output
-        prices = imbalance_prices(rules.balancing, moved, paid, island[units.bus], island, prices)
+        balanced, fallbacks = activation.dispatch, activation.fallbacks
+        paid = balancing_bill(system, metered.output, balanced.output)
+        prices, exchange_prices = imbalance_prices(rules.balancing, system, activation, prices)
         strayed = metered.output - schedule.output
         to_units = {BALANCING: paid, IMBALANCE: strayed * prices[:, units.bus]}
         to_buses = {IMBALANCE: (schedule.served - balanced.served) * prices}
@@ -82,16 +83,10 @@ def operate(desk: Desk, ahead: DayAhead, system: System, metered: Dispatch | Non
     done = desk.redispatcher.redispatch(system, balanced, conditions)
     done = replace(done, fallbacks=fallbacks + control.fallbacks + done.fallbacks)
 
-    before, after = balanced.output, done.dispatch.output
-    at_cost = rules.redispatch.bill(units, before, after, state, system.hours)
-    local = None if done.prices is None else done.prices[:, units.bus]
-    to_units[REDISPATCH] = rules.redispatch.market_bill(
-        at_cost, after - before, system.margins, local
-    )
+    to_units[REDISPATCH] = _redispatch_bill(desk, system, balanced, done)
     wear = grid.actions.costs([own.setting for own in conditions])
-    return Operation(
-        metered or schedule, balanced, done, control, conditions, prices, to_units, to_buses, wear
-    )
+    dispatches, money = (metered or schedule, balanced, done), (to_units, to_buses, wear)
+    return Operation(*dispatches, control, conditions, prices, exchange_prices, *money)
 
 
 def between_tsos(
@@ -102,13 +97,34 @@ def between_tsos(
     (first, party), due = grid.parties, {}
     if BALANCING in day.to_units:
         sent = day.balanced.net_injection(buses) - schedule.net_injection(buses)
-        worth = sum_by((sent * day.imbalance_prices).sum(axis=0), party, len(first))
+        worth = sum_by((sent * day.exchange_prices).sum(axis=0), party, len(first))
         due[BALANCING_EXCHANGE] = worth - worth.mean()
-    if rules.redispatch != OWN_UNITS:
-        paid = sum_by(day.to_units[REDISPATCH], party[buses], len(first))
-        paid += sum_by(day.wear, party[desk.action_buses], len(first))
-        overloaded = None
-        if rules.follows_overloads:
-            overloaded = decompose(day.balanced, buses, grid.bus_zone, day.conditions)
-        due[COST_SHARING] = np.sum(paid - borne(rules, grid, paid, overloaded), axis=0)
+    paid = sum_by(day.to_units[REDISPATCH], party[buses], len(first))
+    paid += sum_by(day.wear, party[desk.action_buses], len(first))
+    if rules.redispatch == KEYS:
+        due[COST_SHARING] = np.sum(paid - by_keys(rules, grid, paid), axis=0)
+    elif rules.follows_overloads:
+        overloaded = decompose(day.balanced, buses, grid.bus_zone, day.conditions)
+        blame = blame_for(rules, grid, overloaded, len(paid))
+        if blame.any():
+            paid -= sum_by(_bill_without_relief(desk, system, day), party[buses], len(first))
+        if system.generators.has_memory:  # relief in one period is paid for in others too
+            paid, blame = paid.sum(axis=0, keepdims=True), blame.sum(axis=0, keepdims=True)
+        due[COST_SHARING] = np.sum(paid - by_blame(paid, blame), axis=0)
     return {kind: money * system.hours for kind, money in due.items()}
+
+
+def _bill_without_relief(desk: Desk, system: System, day: Operation) -> Floats:
+    """What redispatch would have paid each unit all the same, had the overloads been allowed."""
+    injection = day.balanced.ac_injection(system.generators.bus, desk.grid.network)
+    allowed = [own.tolerating(mw) for own, mw in zip(day.conditions, injection, strict=True)]
+    done = desk.redispatcher.redispatch(system, day.balanced, allowed)
+    return _redispatch_bill(desk, system, day.balanced, done)
+
+
+def _redispatch_bill(desk: Desk, system: System, start: Dispatch, done: Redispatch) -> Floats:
+    rules, units = desk.rules.redispatch, system.generators
+    before, after = start.output, done.dispatch.output
+    at_cost = rules.bill(units, before, after, system.unit_state, system.hours)
+    local = None if done.prices is None else done.prices[:, units.bus]
+    return rules.market_bill(at_cost, after - before, system.margins, local)

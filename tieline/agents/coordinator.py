@@ -85,7 +85,8 @@ class Coordinator(Actor):
             metered = _merged(sent, link_flow)
         outlooks = [message.model.outlook for message in sent]
         system = desk.grid.system(outlooks, self.rules.lost_load_cost, day.hours)
-        done = operate(desk, ahead, replace(system, margins=margins), metered)
+        system = replace(system, margins=margins)
+        done = operate(desk, ahead, system, metered)
         errors = self.remember(day, system, ahead.schedule, done, domains, outcome.choices)
         self.instruct(day, outlooks, ahead, done, calculation.gap, errors)
 

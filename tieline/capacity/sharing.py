@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tieline.arrays import Floats, share
+from tieline.arrays import MW, Floats, share
 from tieline.capacity.areas import Interconnection
 from tieline.capacity.decomposition import FlowParts
 
@@ -24,23 +24,32 @@ class SharingRules:
         return self.redispatch in (REQUESTER, POLLUTER)
 
 
-def borne(
-    rules: SharingRules, grid: Interconnection, paid: Floats, overloaded: FlowParts | None
-) -> Floats:
-    """(periods, parties), for what each party has `paid`. Each period's total stays the same.
+def by_keys(rules: SharingRules, grid: Interconnection, paid: Floats) -> Floats:
+    """(periods, parties): what each bears of all that the parties have `paid`."""
+    tso = grid.buses.tso[grid.parties[0]]
+    keys = np.array([rules.shares.get(name, 0.0) / np.sum(tso == name) for name in tso.tolist()])
+    return paid.sum(axis=1, keepdims=True) * keys / keys.sum()
 
-    A period's cost goes to its `overloaded` lines by their overloads. Without any it stays put.
+
+def by_blame(relief: Floats, blame: MW) -> Floats:
+    """(periods, parties): what each bears of all that the parties have paid for `relief`.
+
+    Where relief brings money in, as when demand is shed, that goes in equal parts to those
+    without blame, or to all if there are none. Where nobody is to blame, nothing moves.
     """
-    total = paid.sum(axis=1, keepdims=True)
-    tso, zone = grid.buses.tso[grid.parties[0]], grid.bus_zone[grid.parties[0]]
-    if rules.redispatch == KEYS:
-        keys = np.array(
-            [rules.shares.get(name, 0.0) / np.sum(tso == name) for name in tso.tolist()]
-        )
-        return total * keys / keys.sum()
-    if overloaded is None:
-        return paid
-    lines, each = grid.network.lines.take(overloaded.line), np.eye(len(tso))
+    total, whole = (each.sum(axis=1, keepdims=True) for each in (relief, blame))
+    blameless = blame <= 1e-9 * whole
+    blameless |= ~blameless.any(axis=1, keepdims=True)
+    weight = np.where(total >= 0, blame, blameless)
+    return np.where(whole > 0, total * share(weight, weight.sum(axis=1, keepdims=True)), relief)
+
+
+def blame_for(
+    rules: SharingRules, grid: Interconnection, overloaded: FlowParts, periods: int
+) -> MW:
+    """(periods, parties): the MW of overload for which each party answers."""
+    zone = grid.bus_zone[grid.parties[0]]
+    lines, each = grid.network.lines.take(overloaded.line), np.eye(len(zone))
     owners = (each[grid.parties[1][lines.from_bus]] + each[grid.parties[1][lines.to_bus]]) / 2
     overload = (np.abs(overloaded.flow) - overloaded.limit)[:, None]
     blame = owners * overload
@@ -50,7 +59,6 @@ def borne(
         beyond = (loops - rules.loop_threshold * overloaded.limit[:, None]).clip(0, overload)
         polluters = (share(burden, loops) / np.bincount(zone))[:, zone]
         blame = polluters * beyond + owners * (overload - beyond)
-    weight = np.zeros(paid.shape)
-    np.add.at(weight, overloaded.period, blame)
-    whole = weight.sum(axis=1, keepdims=True)
-    return np.where(whole > 0, total * share(weight, whole), paid)
+    by_period = np.zeros((periods, len(zone)))
+    np.add.at(by_period, overloaded.period, blame)
+    return by_period

@@ -1,11 +1,10 @@
 """Balancing on the day of delivery: who strays from the schedule, and who makes up for it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from tieline.arrays import MW, Floats, Index, Prices, group_rows, share, sum_by
+from tieline.arrays import MW, Floats, Index, group_rows, share, sum_by
 from tieline.grid.case import Generators
 from tieline.grid.state import is_running, least_output
 from tieline.grid.system import Dispatch, System
@@ -29,6 +28,22 @@ class BalancingRules:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Activation:
+    """Balancing in two steps: each area with its own units, then its island for what is left.
+
+    Unless zones balance themselves, an area is an island and the first step moves nothing.
+    """
+
+    dispatch: Dispatch
+    fallbacks: list[Fallback]
+    metered: MW  # (periods, generators): output before the first step
+    alone: MW  # and after it
+    left: MW  # (periods, areas): how far each is still short then
+    area: Index  # of each bus
+    island: Index
+
+
 def wanted(demand: MW, declined: MW) -> MW:
     """Demand less what the consumers gave up in the auction."""
     return demand - np.minimum(declined, demand.clip(0))
@@ -48,7 +63,7 @@ def balance(
     zone: Index,
     rules: BalancingRules,
     reserve: MW | None = None,
-) -> tuple[Dispatch, list[Fallback]]:
+) -> Activation:
     """Undo each island's deviation. Units that hold `reserve` take part in proportion to it."""
     units, output, served = system.generators, metered.output, metered.served
     running = is_running(output)
@@ -73,50 +88,37 @@ def balance(
         columns(units.is_wind_or_sun * mw) for mw in (system.available - output, output - least)
     )
     shares = None if weight is None else columns(weight)
-    tiers: list[Any] = [(island, shares, *flexible), (island, None, *flexible)]
-    tiers.append((island, None, *weather))
-    if rules.area == "zone":
-        area = group_rows(island, zone)[1]
-        tiers = [(area, shares, *flexible), (area, None, *flexible), *tiers]
-    tiers.append((island, None, columns(0 * output, served), columns(0 * output, -served)))
-
     moved = np.zeros(level.shape)
-    for group, weights, up, down in tiers:
-        need = sum_by(short - sum_by(moved, bus, len(island)), group, group.max() + 1)
+
+    def still_short(group: Index) -> MW:
+        return sum_by(short - sum_by(moved, bus, len(island)), group, group.max() + 1)
+
+    def activate(group: Index, weights: Floats | None, up: MW, down: MW) -> None:
+        need = still_short(group)
         way = np.sign(need)[:, group[bus]]
         room = (np.where(way > 0, up, down).clip(0) - way * moved).clip(0)
-        moved += way * _spread(np.abs(need), room if weights is None else weights, room, group[bus])
+        weights = room if weights is None else weights
+        moved[:] += way * _spread(np.abs(need), weights, room, group[bus])
+
+    area = island
+    if rules.area == "zone":
+        area = group_rows(island, zone)[1]
+        activate(area, shares, *flexible)
+        activate(area, None, *flexible)
+    alone, left = output + moved[:, : len(units)], still_short(area)
+    activate(island, shares, *flexible)
+    activate(island, None, *flexible)
+    activate(island, None, *weather)
+    activate(island, None, columns(0 * output, served), columns(0 * output, -served))
 
     change, cut = np.split(moved, [len(units)], axis=1)
-    left = sum_by(short - sum_by(moved, bus, len(island)), island, island.max() + 1)
-    missing = np.abs(cut).sum(axis=1) + np.abs(left).sum(axis=1)
+    missing = np.abs(cut).sum(axis=1) + np.abs(still_short(island)).sum(axis=1)
     fallbacks = [
         Fallback(t, "balancing exhausted", f"units could not make up for {missing[t]:,.3f} MW")
         for t in np.flatnonzero(missing > 100 * _TRACE_MW).tolist()
     ]
-    return Dispatch(output + change, served - cut, metered.link_flow), fallbacks
-
-
-def imbalance_prices(
-    rules: BalancingRules, moved: MW, paid: Floats, unit_island: Index, island: Index, spot: Prices
-) -> Prices:
-    """(periods, buses), from the units that `moved` in their island's direction.
-
-    Where none did, it is the day-ahead price `spot`.
-    """
-    islands = island.max() + 1
-    way = np.sign(sum_by(moved, unit_island, islands).round(6))
-    used = moved * way[:, unit_island] > _TRACE_MW
-    if rules.imbalance_price == "average":
-        price = share(*(sum_by(each * used, unit_island, islands) for each in (paid, moved)))
-    else:
-        signed = np.where(used, share(paid, moved) * way[:, unit_island], -np.inf)
-        price = np.full((islands, len(moved)), -np.inf)
-        np.maximum.at(price, unit_island, signed.T)
-        price = np.where(np.isfinite(price), price, 0.0).T * way
-    return np.where(
-        sum_by(used.astype(float), unit_island, islands)[:, island] > 0, price[:, island], spot
-    )
+    balanced = Dispatch(output + change, served - cut, metered.link_flow)
+    return Activation(balanced, fallbacks, output, alone, left, area, island)
 
 
 def _spread(need: MW, weight: Floats, room: MW, group: Index) -> MW:

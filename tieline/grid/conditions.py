@@ -11,7 +11,7 @@ from tieline.grid.actions import LINK, REDISPATCH, Actions, Choice, Setting, com
 from tieline.grid.case import Lines, Links, Series
 from tieline.grid.contingencies import Contingencies
 from tieline.grid.network import Network
-from tieline.grid.security import Security
+from tieline.grid.security import INTACT, Security
 from tieline.solver.limits import Limits, Stacked
 
 PREVENTIVE, TWO_STAGE, THREE_STAGE = "preventive", "two-stage", "three-stage"
@@ -83,6 +83,19 @@ class Conditions:
                 for n in ("limit_mw", "emergency_limit_mw")
             }
             parts.append(part.on(part.network.rated(replace(own, **limits), part.network.offset)))
+        return replace(self, parts=tuple(parts))
+
+    def tolerating(self, injection: MW) -> "Conditions":
+        """With each limit that `injection` breaks raised to the flow that it causes."""
+        parts = []
+        for part in self.parts:
+            keys, excess = part.near(injection)
+            (line, state, _), own = part.parts(keys), part.network.lines
+            more = np.zeros((2, len(own)))
+            np.maximum.at(more, ((state != INTACT).astype(np.intp), line), excess)
+            limits = own.limit_mw + more[0], own.emergency_limit_mw + more[1]
+            raised = replace(own, limit_mw=limits[0], emergency_limit_mw=limits[1])
+            parts.append(part.on(part.network.rated(raised, part.network.offset)))
         return replace(self, parts=tuple(parts))
 
 

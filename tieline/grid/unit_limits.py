@@ -63,15 +63,16 @@ class UnitLimits:
         idle, start = units.no_load_cost[chosen], units.start_cost[chosen] / system.hours
         on_cost = np.where(self.was_on, rules.refund(idle), rules.up_price(idle))
         on_cost[-1] -= start * self.was_on[-1]  # stopping it would leave tomorrow a start to pay
+        start_cost = np.where(started, rules.refund(start), rules.up_price(start))
+        if rules.priority == "volume":  # no saving may pay for a move
+            on_cost, start_cost = on_cost * ~self.was_on, start_cost * ~started
         must, cannot = (
             m[:, chosen] for m in state.obligations(units, system.available, system.hours)
         )
         self.on = on = lp.columns(must, ~cannot, on_cost)
         free = np.ones(on.shape)
         free[0] = ~np.isnan(state.output[chosen])
-        self._start = lp.columns(
-            0.0, free, np.where(started, rules.refund(start), rules.up_price(start))
-        )
+        self._start = lp.columns(0.0, free, start_cost)
         self._stop = lp.columns(0.0, free)
 
         before = np.zeros(on.shape)
