@@ -16,8 +16,8 @@ def book():
     name, zone = np.array(["x"]), np.zeros(1, dtype=int)
     offers = Steps.daily(name, zone, SELL, np.array([[10.0], [50.0]]), np.full((2, 1), 200.0))
     bids = Steps.daily(name, zone, BUY, np.array([100.0]), np.full((2, 1), 100.0))
-    sizes = np.array([[20.0], [15.0], [0.0], [0.9], [1.0]])
-    store = Stores(name, zone, np.array([2.0]), np.full((1, 2), 20.0), *sizes)
+    sizes = np.array([[15.0], [0.0], [0.9], [1.0]])
+    store = Stores(name, zone, np.array([2.0]), *np.full((2, 1, 2), 20.0), *sizes)
     return Book(
         Orders(Steps.join([offers, bids]), stores=store), Coupling(name, zone, Borders.empty()), 2
     )

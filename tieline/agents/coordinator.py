@@ -79,6 +79,7 @@ class Coordinator(Actor):
             self.diary.write("positions", day, entry, REFERENCE_DAYS)
 
         yield self.until(day, Moment.REDISPATCH)
+        undelivered = _of_units(sent, [message.undelivered for message in sent])
         margins, metered = _of_units(sent, [message.margins for message in sent]), None
         if self.rules.metered:
             sent = list((yield from self.collect(AreaState, day, self.tsos)))
@@ -91,7 +92,8 @@ class Coordinator(Actor):
         self.instruct(day, outlooks, ahead, done, calculation.gap, errors)
 
         yield from self.receive(Statement, day, EXCHANGE)
-        injection = ahead.schedule.net_injection(system.generators.bus)
+        sold = ahead.schedule.output + (0.0 if undelivered is None else undelivered)
+        injection = replace(ahead.schedule, output=sold).net_injection(system.generators.bus)
         model = CommonGridModel(desk.grid, injection, link_flow, done.conditions)
         income = congestion_income(model, capacity, outcome, day.hours)
         self.settle(day, income, between_tsos(desk, system, ahead.schedule, done))

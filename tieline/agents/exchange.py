@@ -20,9 +20,9 @@ from tieline.arrays import Text
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
 from tieline.market.chance import clear_at_risk
-from tieline.market.nominations import clear_nominated
 from tieline.market.orders import Orders
-from tieline.market.settlement import CONGESTION_RENT, energy_payments, transfer
+from tieline.market.run_clearing import clear_for_run
+from tieline.market.settlement import CONGESTION_RENT, HOLDERS, RIGHTS, energy_payments, transfer
 
 
 class Exchange(Actor):
@@ -45,7 +45,7 @@ class Exchange(Actor):
         book = Book(Orders.join(parts), coupling, day.periods, day.minutes, self.rules)
         cover, reserves = None, {}
         if published.risk is None:
-            clearing = self.once(DAY_AHEAD, day, lambda: clear_nominated(self.auction, book))
+            clearing = self.once(DAY_AHEAD, day, lambda: clear_for_run(self.auction, book))
         else:
             flags = [sent.may_hold_reserve for sent in submitted.values()]
             task = self.auction, book, np.concatenate(flags), published.risk
@@ -74,9 +74,11 @@ class Exchange(Actor):
                     house, member.account(), sold, prices, self.account_zones
                 )
             self.send(member, Statement(day, payments))
-        rent = clearing.outcome.congestion_rent.sum() * day.hours
+        rent, rights = published.capacity.rents(clearing.outcome).sum(axis=1) * day.hours
         payments = transfer(CONGESTION_RENT, house, COORDINATOR.account(), rent)
         self.send(COORDINATOR, Statement(day, payments))
+        if payments := transfer(RIGHTS, house, HOLDERS, rights):
+            self.send(PUBLIC, Statement(day, payments))
 
     def close_gate(self, day: Day) -> dict[Address, OrderSubmission]:
         """The orders sent before gate closure. Any others are refused when they come."""

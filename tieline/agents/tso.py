@@ -193,8 +193,9 @@ class Tso(Actor):
         if self.rules.shifts_reference_day:
             entry = day.time_of_day, now.dispatch.output
             self.diary.write("schedule", day, entry, REFERENCE_DAYS)
-        bids = (placed(generator, _given(generation, name)) for name in ("reserve", "margins"))
-        self.send(COORDINATOR, AreaSchedule(day, now, *bids))
+        more = "reserve", "margins", "undelivered"
+        of_units = (placed(generator, _given(generation, name)) for name in more)
+        self.send(COORDINATOR, AreaSchedule(day, now, *of_units))
         if self.rules.metered:
             units = yield from self.collect(Metering, day, self.companies)
             now = model(units, (yield from self.collect(Metering, day, self.suppliers)), "actual")

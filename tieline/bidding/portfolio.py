@@ -72,7 +72,9 @@ def deliver(day: UnitProspect, sold: MW) -> Delivery:
     lp.put(lp.rows(owed, owed), [programme.change, *missed], [[[1.0]], [[1.0]], [[-1.0]]])
     plan = programme.solve(nothing, [NoLimits(len(zones))] * len(sold), "", commit=True)
 
-    size = units.capacity_mw + 1e-9
-    part = share(size, sum_by(size, place, len(zones))[place])
-    undelivered = (plan.x[missed[0]] - plan.x[missed[1]])[:, place] * part
-    return Delivery(segments.output(moves.apply(plan.moved)), undelivered, plan.fallbacks)
+    # What a zone misses is laid to the units that are off their sales the same way.
+    output = segments.output(moves.apply(plan.moved))
+    short = (plan.x[missed[0]] - plan.x[missed[1]])[:, place]
+    off = ((sold - output) * np.sign(short)).clip(0)
+    undelivered = short * share(off, sum_by(off, place, len(zones))[:, place])
+    return Delivery(output, undelivered, plan.fallbacks)

@@ -6,6 +6,7 @@ from tieline.arrays import MW, Floats, Prices
 from tieline.bidding.offers import Offer, UnitProspect
 from tieline.market.orders import BUY, NONE, SELL, Blocks, Orders, Stores
 from tieline.solver.linear import Builder
+from tieline.solver.one_way import ways_to_close
 
 
 def limit_prices(day: UnitProspect) -> tuple[Prices, Prices]:
@@ -33,9 +34,15 @@ def best_plan(day: UnitProspect) -> MW:
     lp.put(rows[1:], charge[:-1], -1.0)
     lp.put(rows, bought, -day.hours * units.charge_efficiency)
     lp.put(rows, sold, day.hours / units.discharge_efficiency)
-    best = lp.build().solve()
-    assert best is not None, "standing still is always possible"
-    return (best[sold] - best[bought])[: len(day.forecast)].round(9)
+    linear, ways = lp.build(), np.array([sold, bought])
+    efficiency = np.array([units.discharge_efficiency, units.charge_efficiency])
+    while True:
+        best = linear.solve()
+        assert best is not None, "standing still is always possible"
+        closed = ways_to_close(best[ways], efficiency, units.energy_mwh - least[-1], day.hours)
+        if not closed.any():
+            return (best[sold] - best[bought])[: len(day.forecast)].round(9)
+        linear.upper[ways[closed]] = 0.0
 
 
 class Loops:
@@ -88,7 +95,8 @@ class StorageOrders:
 
     def offer(self, day: UnitProspect) -> Offer:
         units = day.units
-        sizes = day.available.T, units.charge_mw, units.energy_mwh, day.state.charge
+        power = day.available.T, (units.charge_mw + 0 * day.available).T
+        sizes = *power, units.energy_mwh, day.state.charge
         efficiencies = units.charge_efficiency, units.discharge_efficiency
         stores = Stores(day.id, day.zone, units.cost, *sizes, *efficiencies)
         return Offer(Orders(stores=stores), store_item=np.arange(len(units)))

@@ -14,7 +14,7 @@ from tieline.grid.dispatch import merit_order, without_memory
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
-from tieline.market.nominations import clear_nominated
+from tieline.market.run_clearing import clear_for_run
 from tieline.market.orders import BUY, SELL, Orders, Steps
 from tieline.solver.fallback import Fallback
 
@@ -122,7 +122,7 @@ def expected_market(
     )
     bids = Steps.daily(np.full(len(zone), ""), zone, BUY, np.array(top), segments.load)
     size = len(system.demand), round(60 * system.hours)
-    clearing = clear_nominated(
+    clearing = clear_for_run(
         auction,
         Book(
             Orders(Steps.join([offers, bids])),

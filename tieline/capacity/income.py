@@ -39,7 +39,8 @@ def congestion_income(
     earned = np.abs(sum_by(flow * spread, group, len(branch)))
     idle = earned.sum(axis=1, keepdims=True) < 1e-9
     weight = np.hstack([earned * ~idle, idle * np.ones(len(first))])
-    money = hours * outcome.congestion_rent @ share(weight, weight.sum(axis=1, keepdims=True))
+    rent = capacity.rents(outcome)[0]
+    money = hours * rent @ share(weight, weight.sum(axis=1, keepdims=True))
     sides = np.hstack([sides[:, branch], np.tile(np.arange(len(first)), (2, 1))])
     border, group = group_rows(*sides)
     return Income(sides[:, border], sum_by(money, group, len(border)))

@@ -28,6 +28,23 @@ class NamedDomain(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Nominations:
+    """What the holders of long-term rights send over each AC border, each way."""
+
+    ends: tuple[Index, Index]  # the zones that export and import
+    within_ntc: MW  # (periods, borders): as a part of the flow under an NTC
+    carried: Index  # the borders of the auction that carry nothing else
+
+    def rent(self, borders: Borders, outcome: Outcome) -> Floats:
+        """Per period and hour. It is negative for a nomination against the price spread."""
+        start, end = self.ends
+        own = borders.take(self.carried)
+        start, end = np.append(start, own.from_zone), np.append(end, own.to_zone)
+        flow = np.hstack([self.within_ntc, outcome.flows[:, self.carried]])
+        return np.sum(flow * (outcome.prices[:, end] - outcome.prices[:, start]), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
 class Capacity:
     """What the auction may use on one day, and how its outcome maps back onto the grid."""
 
@@ -35,6 +52,13 @@ class Capacity:
     bus_node: Index  # the zone, or under nodal pricing the bus, in which each bus trades
     link_of_border: Floats  # (borders, links): 1 or -1 where a border's flow is a link's
     rows: tuple[NamedDomain, ...] = ()  # one for each domain that the auction may choose
+    nominations: Nominations | None = None
+
+    def rents(self, outcome: Outcome) -> Floats:
+        """(TSOs' and holders', periods): what buyers pay per hour beyond what sellers get."""
+        whole = outcome.congestion_rent
+        held = self.nominations.rent(self.coupling.borders, outcome) if self.nominations else 0.0
+        return np.array([whole - held, 0 * whole + held])
 
     def link_schedule(self, outcome: Outcome, limit: MW) -> MW:
         """The flows that the market asks of the links, as far as they can carry them."""
@@ -91,12 +115,12 @@ class Ntc:
 
     def capacity(self, situation: Situation) -> Capacity:
         grid, links = situation.grid, situation.grid.network.links
-        ac = _ac_borders(grid, self.room(situation))
+        ac = _ac_borders(grid, room := self.room(situation))
         ends = grid.bus_zone[links.from_bus], grid.bus_zone[links.to_bus]
         borders, link_of_border = _with_links(links.id, *ends, situation.link_room, ac)
         limits = situation.trade.position_limits
         coupling = Coupling(grid.zones, np.arange(len(grid.zones)), borders, position_limits=limits)
-        return Capacity(coupling, grid.bus_zone, link_of_border)
+        return Capacity(coupling, grid.bus_zone, link_of_border, (), _nominations(situation, room))
 
 
 @dataclass(frozen=True)
@@ -107,9 +131,8 @@ class FlowBased:
 
     def capacity(self, situation: Situation) -> Capacity:
         grid, domain, trade = situation.grid, situation.domains[0], situation.trade
-        hubs, others = domain.hubs, []
+        hubs, others, room, carried = domain.hubs, [], np.zeros(trade.ntc.T.shape), range(0)
         if hubs.outer.any():
-            room = np.zeros(trade.ntc.T.shape)
             room[hubs.outer] = self.ntc.room(situation, np.flatnonzero(hubs.outer))
             outer = _ac_borders(grid, room).take(hubs.outer)
             others.append(replace(outer, from_zone=hubs.outer_ends[0], to_zone=hubs.outer_ends[1]))
@@ -118,6 +141,7 @@ class FlowBased:
             fixed = _ac_borders(grid, nominated, " (nominated)").take(~hubs.outer)
             pair = np.minimum(np.arange(len(nominated)), grid.way_back)[~hubs.outer]
             others.append(replace(fixed, line=pair.astype(str)))
+            carried = range(hubs.outer.sum(), len(hubs.outer))
         rights = np.maximum(rights, self.default_mw * domain.on_defaults)
         lta = _ac_borders(grid, (rights - nominated).clip(0) * (rights > 0)).take(
             ~hubs.outer & rights.any(axis=1)
@@ -133,7 +157,8 @@ class FlowBased:
                 Alternative(own.recipe.name, own, _cost(grid, own)) for own in situation.domains
             )
             coupling = replace(coupling, domain=None, alternatives=tuple(options))
-        return Capacity(coupling, grid.bus_zone, links, tuple(situation.domains))
+        nominations = _nominations(situation, room, carried)
+        return Capacity(coupling, grid.bus_zone, links, tuple(situation.domains), nominations)
 
 
 class CopperPlate:
@@ -185,6 +210,15 @@ class NodalDomain:
             return label_rows(security, own, self.line_owners[security.parts(own)[0]])
 
         return Stacked(self.conditions[period].parts).each(keys, named, RowLabels.join)
+
+
+def _nominations(situation: Situation, ntc: MW, carried: range = range(0)) -> Nominations | None:
+    """`ntc` (borders, periods) holds all trade over a border, so no more than that is sent."""
+    grid, trade = situation.grid, situation.trade
+    if not trade.has_nominations:
+        return None
+    net = (trade.ltn - trade.ltn[:, grid.way_back]).clip(0, ntc.T.clip(0))
+    return Nominations(grid.borders, net, np.array(carried, dtype=np.intp))
 
 
 def _cost(grid: Interconnection, domain: FlowBasedDomain) -> Floats:

@@ -52,7 +52,7 @@ def _overloads(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
     if not areas or not len(round.case.lines):
         return
     lines = np.unique(np.concatenate([area.line for area in areas]))
-    buses, flows = np.concatenate([a.bus for a in areas]), Flows.of(played, played.record.market)
+    buses, flows = np.concatenate([a.bus for a in areas]), Flows.of(played, played.record.scheduled)
     found = flows.overloads(round, lines)
     yield Note(
         "Under the schedules",

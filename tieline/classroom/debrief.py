@@ -126,7 +126,7 @@ class Debrief:
         if earlier:
             yield self._so_far([*earlier, self])
         every = np.arange(len(round.case.lines)), np.arange(len(round.case.buses))
-        market, final = played.record.market, played.record.final
+        market, final = played.record.scheduled, played.record.final
         stages = {"Flows as traded and delivered": market}
         if not np.allclose(market.output, final.output, atol=1e-6):
             stages = {"Flows as traded": market, "Flows after redispatch": final}
@@ -166,7 +166,7 @@ class Debrief:
         return Note("The result", lines, "good")
 
     def _on_redispatch(self) -> Iterator[str]:
-        game, market = self.game, self.game.played.record.market
+        game, market = self.game, self.game.played.record.scheduled
         helped = replay(self.round, tuple(own for own in self.moves if own.step != "delivery"))
         moves = 0.0 if game.stage.by_hand is None else game.stage.by_hand
         flows = Flows.of(game.played, replace(market, output=market.output + moves))

@@ -11,7 +11,7 @@ from tieline.grid.moves import Moves
 from tieline.grid.unit_limits import UnitLimits
 from tieline.solver.fallback import Fallback, empty_limits, unresolved_tie
 from tieline.solver.limits import TIGHT_MW, Limits
-from tieline.solver.linear import Builder
+from tieline.solver.linear import Builder, Linear
 from tieline.solver.periodic import PeriodicProgramme
 from tieline.solver.rounding import decide
 
@@ -53,7 +53,14 @@ class DayProgramme:
     def solve(self, fixed: MW, limits: Sequence[Limits], kind: str, *, commit: bool) -> DayPlan:
         """Without `commit` a unit may be partly on. `kind` names the fallback for limits that
         nothing can meet."""
-        programme = PeriodicProgramme(self.lp.build(), self.change, fixed, limits)
+        linear: Linear | None = self.lp.build()
+        while linear is not None:
+            programme = PeriodicProgramme(linear, self.change, fixed, limits)
+            plan = self._plan(programme, kind, commit)
+            linear = self._units.one_way(linear, plan.x)
+        return plan
+
+    def _plan(self, programme: PeriodicProgramme, kind: str, commit: bool) -> DayPlan:
         fallbacks = []
         while not programme.solve():
             conflicts = programme.allow_zero_in_conflict()

@@ -3,13 +3,16 @@
 The minimum times are the turn-on and turn-off inequalities of Rajan and Takriti.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Mask, sum_by
 from tieline.grid.costs import starts
 from tieline.grid.moves import Moves
 from tieline.grid.state import is_running, least_output, whole_periods
-from tieline.solver.linear import Builder
+from tieline.solver.linear import Builder, Linear
+from tieline.solver.one_way import ways_to_close
 
 
 class UnitLimits:
@@ -34,6 +37,26 @@ class UnitLimits:
         self._commitment()
         self._ramps()
         self._stores()
+
+    def one_way(self, linear: Linear, x: Floats) -> Linear | None:
+        """With the ways closed in which a store at `x` loses energy on purpose. None if none does."""
+        units, segments, level = self._units, self._moves.segments, self._moves.level
+        unit, slices = segments.generator, len(segments.generator)
+        reached = level[:, :slices] + sum_by(x[self._columns] * self._sign, self._slice, slices)
+        charging = segments.floor[0, :slices] < 0
+        parts = reached * ~charging, (segments.width[:, :slices] - reached) * charging
+        power = np.array([sum_by(mw, unit, len(units)) for mw in parts])
+        efficiency = np.array([units.discharge_efficiency, units.charge_efficiency])
+        room = units.energy_mwh - self._state.charge
+        ways = ways_to_close(power, efficiency, room, self._system.hours)
+        way = charging[self._slice]
+        closed = np.where(way, ways[1][:, unit[self._slice]], ways[0][:, unit[self._slice]])
+        if not closed.any():
+            return None
+        columns, to_rest = self._columns[closed], np.broadcast_to(way == (self._sign > 0), closed.shape)
+        lower, upper = linear.lower.copy(), linear.upper.copy()
+        lower[columns] = upper[columns] = upper[columns] * to_rest[closed]
+        return replace(linear, lower=lower, upper=upper)
 
     def _rows(
         self, bottom: MW, top: MW, chosen: Mask, owner: Index, weight: Floats | float = 1.0

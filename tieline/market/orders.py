@@ -114,7 +114,7 @@ class Stores(Columns):
     zone: Index
     price: Prices  # asked for each MWh sold, beyond what it cost to buy
     sell_mw: MW  # (stores, periods)
-    buy_mw: MW
+    buy_mw: MW  # likewise
     energy_mwh: Floats
     initial_mwh: Floats
     charge_efficiency: Floats

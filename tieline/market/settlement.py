@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tieline.arrays import Floats, Prices, Text
 
 ENERGY, CONGESTION_RENT, REDISPATCH = "energy", "congestion rent", "redispatch"
-UNDELIVERED, ACTIONS = "undelivered energy", "remedial actions"
+UNDELIVERED, ACTIONS, RIGHTS = "undelivered energy", "remedial actions", "long-term rights"
 BALANCING, IMBALANCE, RESERVE = "balancing energy", "imbalance", "reserve"
 BALANCING_EXCHANGE, COST_SHARING = "balancing exchange", "cost sharing"
 
@@ -19,6 +19,7 @@ class Account:
 
 
 UPKEEP = Account("Upkeep", "upkeep")  # is paid for the wear of the grid's equipment
+HOLDERS = Account("Holders of rights", "holder")  # earn the rent of nominated long-term rights
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ TIME, TEXT, NUMBER = "time", "text", "number"
 
 # Money is in the case's currency. Each is a sum over periods, but for the largest overload.
 FIGURES = {
-    "market_cost": "the day-ahead schedule at true cost, unserved demand included",
+    "market_cost": "what was sold day-ahead at true cost, unserved demand included",
     "dispatch_cost": "the final dispatch at true cost, unserved demand included",
     "generation_cost": "the final dispatch at true cost, without unserved demand",
     "consumer_payments": "what suppliers pay in the day-ahead market",
-    "congestion_rent": "what buyers pay less what sellers get in the day-ahead market",
+    "congestion_rent": "what buyers pay less what sellers get day-ahead, without rights_rent",
+    "rights_rent": "what nominated long-term rights earn their holders",
     "redispatch_cost": "what TSOs pay for redispatch, net",
     "action_cost": "the cost of remedial actions; part of redispatch_cost and dispatch_cost",
     "redispatch_penalty": "charges that steered the redispatch and that nobody is paid",
@@ -23,6 +24,7 @@ FIGURES = {
     "demand_response_cost": "its worth at its own bids; part of market_cost and dispatch_cost",
     "undelivered_mwh": "how far companies' schedules are from what they sold, either way",
     "redispatch_mwh": "redispatch up plus down",
+    "uncongested_redispatch_mwh": "the part of redispatch_mwh in periods with no overload",
     "balancing_mwh": "balancing energy, up plus down; no part of redispatch_mwh",
     "countertrade_mwh": "energy that TSOs traded between zones against the congestion",
     "curtailed_mwh": "wind and sun that was available and not used",
@@ -72,6 +74,8 @@ TABLES: dict[str, dict[str, str]] = {
     "net_positions": {"time": TIME, "zone": TEXT} | _numbers("mw", "final_mw"),
     "demand": {"time": TIME, "zone": TEXT} | _numbers("demand_mw") | _SCHEDULES,
     "dispatch": {"time": TIME, "generator": TEXT} | _SCHEDULES,
+    # Where a unit's schedule is `mw` below its `market_mw`.
+    "undelivered": {"time": TIME, "generator": TEXT} | _numbers("mw"),
     "storage": {"time": TIME, "generator": TEXT} | _numbers("charge_mwh"),
     "flows": {"time": TIME, "line": TEXT} | _SCHEDULES,
     "link_flows": {"time": TIME, "link": TEXT} | _SCHEDULES,

@@ -50,9 +50,8 @@ class Assessment:
         self.before, self.after = check_flows(
             self.conditions * 2, np.vstack([balanced, final])
         ).halves()
-        self.market_flow = (
-            flows_under(self.conditions, market) if region.metered else self.before.flow
-        )
+        as_sold = np.array_equal(market, balanced)
+        self.market_flow = self.before.flow if as_sold else flows_under(self.conditions, market)
         if (worst := self.after.imbalance.max()) > 1e-2:
             time = self.times[self.after.imbalance.argmax()]
             raise SolverError(f"at {time} the final dispatch is out of balance by {worst:g} MW")
@@ -105,7 +104,7 @@ class Assessment:
         metered = self.joined(lambda record: record.metered.output)
         balancing_cost = self.paid(BALANCING, IMBALANCE, RESERVE)
         bus_price = self.prices[:, self.records[0].capacity.bus_node]
-        moves = final.output - self.balanced.output
+        moved = np.abs(final.output - self.balanced.output).sum(axis=1)
         generation_cost = self.unit_costs.sum(axis=1)
         actions = self.inputs.provisions.actions
         wear = (
@@ -115,8 +114,8 @@ class Assessment:
         )
         given_up = self.joined(lambda record: record.declined_worth).sum(axis=1)
         payments = np.sum(bus_price * market.served, axis=1)
-        revenue = np.sum(bus_price[:, units.bus] * (market.output + self.undelivered), axis=1)
-        rent = self.joined(lambda record: record.outcome.congestion_rent)
+        revenue = np.sum(bus_price[:, units.bus] * market.output, axis=1)
+        rent, rights = self.joined(lambda day: day.capacity.rents(day.outcome).T).T
         paid_back = np.sum(bus_price[:, units.bus] * self.undelivered, axis=1)
         redispatch_cost = self.paid(REDISPATCH) - paid_back + wear
         short_of_must_run = np.minimum(units.must_run_mw, system.available) - final.output.clip(0)
@@ -129,6 +128,7 @@ class Assessment:
             "generation_cost": generation_cost,
             "consumer_payments": payments,
             "congestion_rent": rent,
+            "rights_rent": rights,
             "redispatch_cost": redispatch_cost,
             "action_cost": wear,
             "redispatch_penalty": self.joined(lambda record: record.report.penalty)
@@ -140,7 +140,8 @@ class Assessment:
             "demand_response_mwh": (system.demand - self.wanted).sum(axis=1),
             "demand_response_cost": given_up,
             "undelivered_mwh": np.abs(self.undelivered).sum(axis=1),
-            "redispatch_mwh": np.abs(moves).sum(axis=1),
+            "redispatch_mwh": moved,
+            "uncongested_redispatch_mwh": moved * ~(self.before.overload > NOTICEABLE_MW).any(1),
             "curtailed_mwh": (system.available - final.output).clip(0) @ units.is_wind_or_sun,
             "shed_mwh": shed,
             "spilled_mwh": short_of_must_run.clip(0).sum(axis=1)

@@ -52,8 +52,7 @@ def _parts(orders: Orders, accepted: Acceptance) -> list[Bids]:
         taken = blocks.quantity * accepted.blocks[:, None]
         parts.append(_daily(blocks.zone, blocks.side, _BLOCK, blocks.price, blocks.quantity, taken))
     if len(stores):
-        buy_mw = np.broadcast_to(stores.buy_mw[:, None], stores.sell_mw.shape)
-        for way, (side, most) in enumerate(((SELL, stores.sell_mw), (BUY, buy_mw))):
+        for way, (side, most) in enumerate(((SELL, stores.sell_mw), (BUY, stores.buy_mw))):
             sides, none = np.full(len(stores), side), np.full(len(stores), np.nan)
             parts.append(_daily(stores.zone, sides, _STORAGE, none, most, accepted.stores[:, way]))
     return parts

@@ -12,6 +12,9 @@ from tieline.scenarios.capacity_tables import Table
 
 def operation_tables(run: Assessment) -> Iterator[Table]:
     region, case = run.inputs.design.region, run.inputs.case
+    period, unit = np.nonzero(run.undelivered)
+    who = {"time": run.times[period], "generator": case.generators.id[unit]}
+    yield "undelivered", who | {"mw": run.undelivered[period, unit]}
     if region.metered:
         yield from _balancing(run)
     if region.sharing.decompose != "none":
@@ -46,11 +49,12 @@ def _balancing(run: Assessment) -> Iterator[Table]:
         return sum_by(by_bus, zone, len(zones))
 
     metered = run.joined(lambda day: day.metered.net_injection(units.bus))
+    scheduled = run.joined(lambda day: day.scheduled.net_injection(units.bus))
     yield run.long(
         "balancing",
         "zone",
         zones,
-        imbalance_mw=by_zone(metered - run.market.net_injection(units.bus)),
+        imbalance_mw=by_zone(metered - scheduled),
         activated_mw=by_zone(run.balanced.net_injection(units.bus) - metered),
         price=by_zone(run.joined(lambda day: day.report.imbalance_prices)) / np.bincount(zone),
     )

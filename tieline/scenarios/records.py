@@ -1,7 +1,7 @@
 """What happened on a day, pieced together from the messages that were sent."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +37,7 @@ class DayRecord:
     cover: Cover | None
     expected: tuple[MW, MW]  # availability and demand, a day ahead
     actual: tuple[MW, MW]
-    market: Dispatch
+    scheduled: Dispatch
     metered: Dispatch
     balanced: Dispatch
     final: Dispatch
@@ -54,6 +54,11 @@ class DayRecord:
     gaps: dict[str, float]  # money, by figure
     conditional: list[tuple[str, Orders, Acceptance]]  # of bidders with blocks or complex orders
     bids: Bids
+
+    @property
+    def market(self) -> Dispatch:
+        """What was sold and bought in the auction, whether or not it could be scheduled."""
+        return replace(self.scheduled, output=self.scheduled.output + self.undelivered)
 
     @property
     def conditions(self) -> list[Conditions]:

@@ -47,6 +47,7 @@ class AreaSchedule(Message):
     model: IndividualGridModel
     reserve: MW | None = None
     margins: Prices | None = None
+    undelivered: MW | None = None
 
     def summary(self) -> str:
         dispatch = self.model.dispatch

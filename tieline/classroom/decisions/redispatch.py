@@ -73,7 +73,7 @@ class HandRedispatch(Decision):
         return replace(stage, by_hand=moves if stage.by_hand is None else stage.by_hand + moves)
 
     def preview(self, values: Values) -> list[Panel]:
-        market, moves, inputs = self.ahead.record.market, self.moves(values), self.round.inputs
+        market, moves, inputs = self.ahead.record.scheduled, self.moves(values), self.round.inputs
         flows = Flows.of(self.ahead, replace(market, output=market.output + moves))
         own = self.model.outlook.area.line
         paid = inputs.design.region.redispatch.payment(inputs.case.generators.cost, moves)

@@ -50,7 +50,7 @@ def best_use(facts: Facts) -> Iterator[Violation]:
 
 def _most(facts: Facts, store: int) -> Floats:
     stores = facts.book.orders.stores
-    return np.array([stores.sell_mw[store], np.full(facts.periods, stores.buy_mw[store])])
+    return np.array([stores.sell_mw[store], stores.buy_mw[store]])
 
 
 def _least(facts: Facts, store: int) -> Floats:
