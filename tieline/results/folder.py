@@ -9,7 +9,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tieline.results import manifest, schema
+from tieline.results import integrity, manifest, schema
 from tieline.results.columns import arrow_schema, arrow_table
 from tieline.results.result import Result, StoredFile, load
 from tieline.results.staging import Staging
@@ -34,7 +34,7 @@ class ResultWriter:
         scratch: Path | None = None,
     ) -> None:
         self._schemas = {name: arrow_schema(kinds, timezone) for name, kinds in tables.items()}
-        self._rows = dict.fromkeys(tables, 0)
+        self.rows = dict.fromkeys(tables, 0)
         self._writers: dict[str, pq.ParquetWriter] = {}
         self._buffers: dict[str, pa.BufferOutputStream] = {}
         self._open = True
@@ -70,7 +70,7 @@ class ResultWriter:
         writer = self._writer(name)
         if len(table):
             writer.write_table(table)
-            self._rows[name] += len(table)
+            self.rows[name] += len(table)
 
     def finish(
         self,
@@ -79,10 +79,11 @@ class ResultWriter:
         report: Callable[[Result], str] | None = None,
     ) -> Result:
         """Close the tables, add the text `files` and the report, and put the result in place."""
-        tables = {manifest.table_file(name): self._close(name) for name in self._schemas}
+        full = manifest.complete(summary, self.rows, list(files))
+        stamp = integrity.stamp(full)
+        tables = {manifest.table_file(name): self._close(name, stamp) for name in self._schemas}
         self._open = False
         texts = {name: text.encode() for name, text in files.items()}
-        full = manifest.complete(summary, self._rows, list(files))
         if self._staging is None:
             return Result(
                 full, {**tables, **texts, **({manifest.REPORT: report} if report else {})}
@@ -114,7 +115,8 @@ class ResultWriter:
             )
         return self._writers[name]
 
-    def _close(self, name: str) -> bytes | StoredFile:
+    def _close(self, name: str, stamp: dict[str, str]) -> bytes | StoredFile:
+        self._writer(name).add_key_value_metadata(stamp)
         self._writer(name).close()
         if self._staging:
             return StoredFile.at(self._staging.path / manifest.table_file(name))

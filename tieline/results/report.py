@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from tieline.errors import InputError
 from tieline.results import auction, figures, indicators, schema
 from tieline.results.pages import render
 from tieline.results.pictures import curves
@@ -17,25 +14,6 @@ from tieline.results.pictures.period import Period
 from tieline.results.result import Result
 
 _MOST_ZONES = 24  # whose curves a period shows
-
-_TEXTS = ("input_hash", "case", "start", "end", "method", "security", "cooperation", "compensation")
-_NEEDS: dict[str, type | tuple[type, ...]] = {
-    **dict.fromkeys(schema.FIGURES, (int, float, type(None))),
-    **dict.fromkeys(_TEXTS, str),
-    **dict.fromkeys(("days", "periods", "minutes"), int),
-    **dict.fromkeys(("notes", "splitting_outages"), list),
-    **dict.fromkeys(("fallbacks", "versions"), dict),
-}
-
-
-_AUCTION_NEEDS: dict[str, type | tuple[type, ...]] = {
-    **dict.fromkeys((*auction.LABELS, "gap", "min_price", "max_price"), (int, float)),
-    **dict.fromkeys(("periods", "minutes", "zones"), int),
-    **dict.fromkeys(("fallbacks", "statuses", "versions"), dict),
-    "book": (str, type(None)),
-    "input_hash": str,
-    "notes": list,
-}
 
 
 def auction_report(result: Result) -> str:
@@ -101,19 +79,6 @@ def run_page(gallery: Gallery, periods: Mapping[pd.Timestamp, str]) -> str:
         missing=missing,
         charts={key: chart.figure for key, chart in charts.items()},
     )
-
-
-def require_whole(summary: Mapping[str, Any], place: Path) -> None:
-    """Refuse a summary that no report can be written from."""
-    needs = {"run": _NEEDS, "auction": _AUCTION_NEEDS}.get(summary["kind"])
-    if needs is None:
-        raise InputError(f'{place}: there is no report for a result of kind "{summary["kind"]}".')
-    for key, expected in needs.items():
-        if key not in summary or not isinstance(summary[key], expected):
-            raise InputError(f'{place}: damaged, "{key}" is missing or of the wrong type.')
-    lacking = [name for name in schema.TABLES if name not in summary["tables"]]
-    if lacking and summary["kind"] == "run":
-        raise InputError(f'{place}: damaged, it lists no table "{lacking[0]}".')
 
 
 def _net(receipts: pd.DataFrame, rows: str, columns: str) -> pd.DataFrame:

@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 
 from tieline.arrays import Floats
 from tieline.errors import InputError, did_you_mean
-from tieline.results import manifest
+from tieline.results import integrity, manifest, schema
+from tieline.results.columns import arrow_schema
 from tieline.results.staging import Staging
 
 BATCH_ROWS = 2**16
@@ -153,7 +154,12 @@ class Result:
     @contextmanager
     def _parquet(self, name: str, categories: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
         if name not in self.tables:
-            raise KeyError(self._no_table(name))
+            if name not in schema.TABLES.keys() & schema.ADDED or "totals" not in self.tables:
+                raise KeyError(self._no_table(name))
+            columns = arrow_schema(schema.TABLES[name], self["totals"]["time"].dt.tz)
+            pq.write_table(columns.empty_table(), empty := pa.BufferOutputStream())
+            yield pq.ParquetFile(pa.BufferReader(empty.getvalue()))
+            return
         stored = self._files[file_name := manifest.table_file(name)]
         place, rows = (self.path or Path()) / file_name, self.summary["tables"][name]
         with (
@@ -196,9 +202,7 @@ def load(folder: str | Path) -> Result:
     """Open the result in `folder`."""
     folder = Path(folder).expanduser()
     summary = manifest.read(folder)
-    for name in map(manifest.table_file, summary["tables"]):
-        if not (folder / name).is_file():
-            raise InputError(f"{folder}: damaged, {name} is missing.")
+    integrity.require_own(summary, folder)
     folder = folder.resolve()
     paths = [folder / name for name in sorted(manifest.file_names(summary) - {manifest.SUMMARY})]
     return Result(summary, {p.name: StoredFile.at(p) for p in paths if p.is_file()}, folder)

@@ -59,6 +59,8 @@ REPLAYED = (
     "shed_mwh",
 )
 
+ADDED = ("rights_rent", "uncongested_redispatch_mwh", "undelivered")  # a result of 0.1.0 has none
+
 INTERNAL = ("domain_inputs",)  # not for reading, so exported only by name
 
 TABLES: dict[str, dict[str, str]] = {

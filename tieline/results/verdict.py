@@ -18,6 +18,7 @@ MONEY = {
     "redispatch_cost": "Redispatch cost",
     "balancing_cost": "Balancing cost",
     "congestion_rent": "Congestion rent",
+    "rights_rent": "Rent of long-term rights",
     "consumer_cost": "Consumer cost",
     "generation_cost": "Generation cost",
     "producer_surplus": "Producer surplus",
@@ -35,6 +36,7 @@ PHYSICAL = {
     "demand_response_mwh": "Demand response",
     "undelivered_mwh": "Sold and not delivered",
     "redispatch_mwh": "Redispatch",
+    "uncongested_redispatch_mwh": "Redispatch with no overload",
     "balancing_mwh": "Balancing energy",
     "countertrade_mwh": "Countertrading",
     "curtailed_mwh": "Curtailed wind and sun",
@@ -45,6 +47,8 @@ PHYSICAL = {
     "co2_t": "CO2",
 }
 LABELS = MONEY | PHYSICAL
+
+CONGESTION_ONLY = 'To relieve congestion only, set redispatch.priority = "volume".'
 
 _UNITS = {"mwh": "MWh", "mw": "MW", "t": "t"}
 _ALARMS = {
@@ -98,7 +102,8 @@ def design(summary: Summary) -> str:
 def headline(summary: Summary) -> list[str]:
     """The figures of money that a reader sees first."""
     balancing = ["balancing_cost"] * bool(summary["balancing_cost"] or summary["balancing_mwh"])
-    return ["consumer_cost", "generation_cost", "congestion_rent", "redispatch_cost", *balancing]
+    rents = ["congestion_rent", *["rights_rent"] * bool(summary.get("rights_rent"))]
+    return ["consumer_cost", "generation_cost", *rents, "redispatch_cost", *balancing]
 
 
 def who_pays(summary: Summary) -> list[str]:
@@ -113,11 +118,13 @@ def who_pays(summary: Summary) -> list[str]:
     ):
         if amount := round(sign * (summary[key] or 0), 2):
             terms.append(f"{'plus' if amount > 0 else 'less'} {number(abs(amount))} {what}")
+    rights = summary.get("rights_rent")
     tariffs = " TSOs pass their costs and the rent on through tariffs." * (len(terms) > 1)
     return [
         f"Consumers pay {number(summary['consumer_cost'])}: {', '.join(terms)}.{tariffs}",
         f"Generators spend {number(summary['generation_cost'])} on generation, and are left with "
         f"{number(summary['producer_surplus'])}.",
+        *[f"Holders of long-term rights earn {number(rights)}."] * bool(rights),
     ]
 
 
@@ -159,15 +166,33 @@ def warnings(summary: Summary) -> list[str]:
         f"{count((replay_draws(summary) + 1) * summary['periods'], 'period')}: {kind}."
         for kind, periods in summary.get("replay_fallbacks", {}).items()
     ]
-    found += [f"{figure} has no finite value." for figure in FIGURES if summary[figure] is None]
-    return found
+    if summary.get("priority") == "cost" and (idle := _uncongested(summary)):
+        found.append(
+            f"{idle} Redispatch seeks the least cost, so it also undoes what the market did. "
+            f"{CONGESTION_ONLY}"
+        )
+    return found + [f"{key} has no finite value." for key in FIGURES if summary.get(key, 0) is None]
+
+
+def _uncongested(summary: Summary) -> str:
+    if (energy := summary.get("uncongested_redispatch_mwh") or 0) < 100 * NEGLIGIBLE:
+        return ""
+    share = number(100 * energy / summary["redispatch_mwh"])
+    return f"{number(energy)} MWh of redispatch ({share}%) was in periods with no overload."
 
 
 def notes(summary: Summary) -> list[str]:
-    """The run's own notes, and the outages that were not studied."""
-    lines = summary["splitting_outages"]
-    if not lines:
-        return list(summary["notes"])
-    named = ", ".join(lines[:10]) + (f" and {len(lines) - 10:,} more" if len(lines) > 10 else "")
-    left_out = f"N-1 leaves out {count(len(lines), 'line')} whose loss splits the grid: {named}."
-    return [*summary["notes"], left_out]
+    """The run's own notes, the outages that were not studied, and moves that relieved nothing."""
+    found = list(summary["notes"])
+    if lines := summary["splitting_outages"]:
+        more = f" and {len(lines) - 10:,} more" * (len(lines) > 10)
+        found.append(
+            f"N-1 leaves out {count(len(lines), 'line')} whose loss splits the grid: "
+            f"{', '.join(lines[:10])}{more}."
+        )
+    if summary.get("priority") == "volume" and (idle := _uncongested(summary)):
+        found.append(
+            f"{idle} It keeps units and stores within their limits, or makes up for energy that "
+            "the schedules lack or spill."
+        )
+    return found

@@ -31,7 +31,7 @@ def run_report(result: Result, times: Sequence[Time] = ()) -> str:
 def rewrite_report(folder: Path, times: Sequence[Time] = ()) -> Path:
     """Write the report of the result in `folder` again, and return its path."""
     result = load(folder)
-    report.require_whole(result.summary, folder / manifest.SUMMARY)
+    require_whole(result.summary, folder / manifest.SUMMARY)
     is_run = result.summary["kind"] == "run"
     if times and not is_run:
         raise InputError(f"--time chooses periods of a run, and {folder} holds an auction.")

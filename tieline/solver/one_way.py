@@ -20,4 +20,4 @@ def ways_to_close(power: MW, efficiency: Floats, room_mwh: Floats, hours: float)
     net = power[1] - power[0]
     stored = np.cumsum(np.where(net > 0, net * efficiency[1], net / efficiency[0]), axis=0) * hours
     burning = (power > _TRACE / 100).all(axis=0) & (stored > room_mwh + _TRACE).any(axis=0)
-    return burning & np.array([net > 0, net <= 0])
+    return burning & np.array([net >= -_TRACE, net < -_TRACE])

@@ -8,7 +8,12 @@ from tieline.results.explain.period import Period
 from tieline.results.explain.words import CENT, Words, added, amount
 
 _FIRST = ("energy", "congestion rent", "redispatch", "cost sharing")
-_GO_BETWEENS = {"exchange": "the exchange", "coordinator": "the coordinator", "upkeep": "upkeep"}
+_GO_BETWEENS = {
+    "exchange": "the exchange",
+    "coordinator": "the coordinator",
+    "holder": "the holders of rights",
+    "upkeep": "upkeep",
+}
 
 
 def tell(period: Period, words: Words) -> list[str]:
@@ -18,9 +23,12 @@ def tell(period: Period, words: Words) -> list[str]:
 def _of_period(period: Period) -> Iterator[str]:
     totals = period.totals
     paid, rent = totals["consumer_payments"], totals["congestion_rent"]
+    rights = totals.get("rights_rent", 0.0)
+    held = f" Holders of long-term rights got {amount(rights)}." * bool(abs(rights) >= CENT)
     yield (
         f"For this period, suppliers paid {amount(paid)} in the day-ahead market, and generators "
-        f"got {amount(paid - rent)}. If TSOs pass on what they gain and spend, consumers bear:"
+        f"got {amount(paid - rent - rights)}.{held} If TSOs pass on what they gain and spend, "
+        "consumers bear:"
     )
     redispatch = totals["redispatch_cost"] - totals["action_cost"]
     terms = [

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from tieline.results.moves import moves_at
 from tieline.results.result import Result
 
 DAILY_FALLBACK = "search limit"  # holds for a whole day, and is counted in its first period
@@ -41,6 +42,11 @@ class Period:
     def power(self, figure: str) -> float:
         """A figure in MWh as MW."""
         return float(self.totals[figure]) / self.hours
+
+    @cached_property
+    def moves(self) -> pd.Series:
+        """Of redispatch, in MW by generator."""
+        return moves_at(self._result, self.time)
 
     @cached_property
     def fallbacks(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tieline.results.explain.period import Period
 from tieline.results.explain.words import CENT, Words, added, amount, mw, trimmed
-from tieline.results.verdict import NEGLIGIBLE, count
+from tieline.results.verdict import CONGESTION_ONLY, NEGLIGIBLE, count
 
 _DETAILED = 3
 _PARTS = {
@@ -114,9 +114,7 @@ def _overload(period: Period, row: Any) -> Iterator[str]:
 
 
 def _moves(period: Period, words: Words) -> Iterator[str]:
-    dispatch, balanced = period.by("dispatch", "generator"), period.by("deviations", "generator")
-    start = balanced["balanced_mw"] if len(balanced) else dispatch["market_mw"]
-    units = period.of_case("generators", "generator").assign(move=dispatch["final_mw"] - start)
+    units = period.of_case("generators", "generator").assign(move=period.moves)
     moved = units[units["move"].abs() >= NEGLIGIBLE]
     if not len(moved):
         yield "No unit was redispatched."
@@ -150,7 +148,10 @@ def _moves(period: Period, words: Words) -> Iterator[str]:
 def _position_changes(period: Period) -> pd.Series:
     positions, balancing = period.by("net_positions", "zone"), period.by("balancing", "zone")
     balanced = balancing["imbalance_mw"] + balancing["activated_mw"]
-    return (positions["final_mw"] - positions["mw"]).sub(balanced, fill_value=0.0)
+    zone = period.of_case("generators", "generator")["zone"]
+    undelivered = period.by("undelivered", "generator")["mw"].groupby(zone).sum()
+    change = (positions["final_mw"] - positions["mw"]).sub(balanced, fill_value=0.0)
+    return change.add(undelivered, fill_value=0.0)
 
 
 def _why(period: Period) -> Iterator[str]:
@@ -158,6 +159,8 @@ def _why(period: Period) -> Iterator[str]:
         yield "The result does not tell which move relieved which line, or only saved cost."
     else:
         yield "No overload in this period explains these moves."
+        if period.summary.get("priority") == "cost":
+            yield f"Redispatch seeks the least cost. {CONGESTION_ONLY}"
     if len(period["storage"]) or len(period.of_day("blocks")):
         yield (
             "Stores or units' limits tie this day's periods together, so a move or a start may "

@@ -13,6 +13,7 @@ ROLES = {
     "tso": "TSOs",
     "exchange": "Exchange",
     "coordinator": "Coordinator",
+    "holder": "Holders of rights",
     "upkeep": "Upkeep",
     "public": "Public",
 }

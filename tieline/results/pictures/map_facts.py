@@ -8,6 +8,7 @@ import pandas as pd
 
 from tieline.arrays import MW, Floats, Index, sum_by
 from tieline.results.indicators import period_hours
+from tieline.results.moves import moves_at, moves_in_parts
 from tieline.results.pictures.period import Period
 from tieline.results.result import Result, rows_by_item
 
@@ -28,11 +29,8 @@ class MapFacts:
     @classmethod
     def of_period(cls, period: Period) -> Self:
         result, hours = period.result, period_hours(period.result)
-        dispatch, flows, overloads = period["dispatch"], period["flows"], period["overloads"]
-        before = (
-            period["deviations"]["balanced_mw"] if _is_balanced(result) else dispatch["market_mw"]
-        )
-        moves = dispatch["final_mw"].to_numpy() - before.to_numpy()
+        flows, overloads = period["flows"], period["overloads"]
+        moves = moves_at(result, period.time).to_numpy()
         overload = _by_line(result, overloads["line"], overloads["overload_mw"])
         binding = period["binding_cnecs"]
         return cls(
@@ -56,14 +54,10 @@ class MapFacts:
             total = sum((np.abs(mw).sum(axis=0) for mw in parts), np.zeros(size))
             return total / result.summary["periods"]
 
-        before = (
-            ("deviations", "balanced_mw") if _is_balanced(result) else ("dispatch", "market_mw")
-        )
         up, down = np.zeros((2, units))
-        stages = (rows_by_item(result, *own, units) for own in (before, ("dispatch", "final_mw")))
-        for start, end in zip(*stages, strict=True):
-            up += (end - start).clip(0).sum(axis=0) * hours
-            down += (start - end).clip(0).sum(axis=0) * hours
+        for moves in moves_in_parts(result):
+            up += moves.clip(0).sum(axis=0) * hours
+            down += (-moves).clip(0).sum(axis=0) * hours
         binding = np.zeros(len(result["lines"]))
         for rows in result.batches("binding_cnecs", ["time", "line", "shadow_price"]):
             lines = rows[rows["shadow_price"] > 0].drop_duplicates(["time", "line"])["line"]
@@ -82,10 +76,6 @@ class MapFacts:
 
 def bus_numbers(result: Result, table: str, column: str) -> Index:
     return pd.Index(result["buses"]["bus"]).get_indexer(result[table][column])
-
-
-def _is_balanced(result: Result) -> bool:
-    return bool(result.summary["tables"]["deviations"])
 
 
 def _by_line(result: Result, names: pd.Series, values: pd.Series | Floats) -> Floats:

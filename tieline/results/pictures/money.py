@@ -8,7 +8,7 @@ from tieline.results.pictures.lanes import Arrow, lane_figure
 from tieline.results.result import Result
 from tieline.results.verdict import number
 
-_LANES = ["supplier", "exchange", "coordinator", "tso", "generator", "upkeep"]
+_LANES = ["supplier", "exchange", "coordinator", "tso", "generator", "holder", "upkeep"]
 _COLOURS = {"energy": COLOURS[0], "congestion rent": COLOURS[2], "redispatch": COLOURS[5]}
 _CENT = 0.005
 

@@ -75,7 +75,7 @@ class _Runs:
         if entry.error is not None:
             return {}
         result = self._opened(entry.name)
-        row = {figure: result.summary[figure] for figure in FIGURES}
+        row = {figure: result.summary.get(figure) for figure in FIGURES}
         row |= redispatch_indicators(result)
         row["fallback_periods"] = result["fallbacks"]["time"].nunique()
         row["system"] = self._systems.setdefault(_system(result), len(self._systems) + 1)

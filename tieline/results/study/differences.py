@@ -41,6 +41,7 @@ class Designs:
         """A run's totals and its measure. Hours, so that a test's lag is the same for any case."""
         result, weights = self.study.results[name], pd.Series(self.study.summary["measure"])
         totals = result.arrow("totals").drop_columns("time").to_pandas()
+        totals = totals.reindex(columns=list(FIGURES))
         totals[MEASURE] = totals[weights.index] @ weights
         starts = np.arange(0, len(totals), max(60 // result.summary["minutes"], 1))
         return pd.DataFrame(np.add.reduceat(totals.to_numpy(), starts), columns=totals.columns)

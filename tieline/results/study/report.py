@@ -9,13 +9,13 @@ from tieline.results import manifest
 from tieline.results import verdict as run_verdict
 from tieline.results.figures import Figure
 from tieline.results.pages import render
+from tieline.results.pictures.chart import ROLES
 from tieline.results.staging import staged_file
 from tieline.results.study import charts, verdict
 from tieline.results.study.folder import INDEX, StudyResult, load_study
 from tieline.results.study.standings import Standings
 
 _MANY, _FEW = 40, 12  # the most designs in the first two charts, and in the others
-_ROLES = {"supplier": "Suppliers", "generator": "Generators", "tso": "TSOs"}
 
 
 def study_report(study: StudyResult) -> str:
@@ -29,7 +29,7 @@ def study_report(study: StudyResult) -> str:
         words=verdict,
         span="".join(run_verdict.span(study.results[entry.name].summary) for entry in first),
         troubles={e.name: text for e in study.entries if (text := verdict.trouble(study, e))},
-        roles=_ROLES,
+        roles=ROLES,
         by_zone=standings.by_zone(challenger) if challenger else pd.DataFrame(),
         many=len(standings.chosen(_MANY)),
         few=len(standings.chosen(_FEW)),
@@ -63,7 +63,7 @@ def _charts(standings: Standings) -> dict[str, Figure]:
         base = standings.baseline
         cost = f"Difference in {verdict.measure_name(study)} ({verdict.measure_unit(study)})"
         found["differences"] = charts.intervals(many.rename({base: f"{base} (baseline)"}), cost)
-        roles = standings.by_role.loc[few.index.drop(base)].rename(columns=_ROLES)
+        roles = standings.by_role.loc[few.index.drop(base)].rename(columns=ROLES)
         found["roles"] = charts.bars(roles.round(2), "Change of surplus (money)")
     if many["efficiency"].notna().any():
         shares = many[["efficiency"]].rename(

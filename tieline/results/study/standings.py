@@ -78,18 +78,24 @@ class Standings:
         paired = rows["name"].isin(runs.loc[runs["difference"].notna(), "name"])
         change = self.means(rows[paired], "role")["change"]
         table = change.unstack(fill_value=0.0)
-        return table.reindex(index=self.ranked.index, columns=list(ROLES), fill_value=0.0)
+        return table.reindex(index=self.ranked.index, columns=self._roles, fill_value=0.0)
 
     def by_zone(self, design: str) -> pd.DataFrame:
         """The same by zone and role for one design. Empty if its zones are not the baseline's."""
         rows = self.study["surplus_by_zone"]
         rows = rows[rows["name"].map(self._design) == design].dropna(subset="change")
         change = rows.groupby(["zone", "role"])["change"].sum() / max(rows["name"].nunique(), 1)
-        return change.unstack(fill_value=0.0).reindex(columns=list(ROLES), fill_value=0.0)
+        return change.unstack(fill_value=0.0).reindex(columns=self._roles, fill_value=0.0)
 
     def shares_system(self, design: str, other: str) -> bool:
         own, others = (self._systems.get(name, set()) for name in (design, other))
         return bool(own & others)
+
+    @cached_property
+    def _roles(self) -> list[str]:
+        """Holders of rights count only where some design has them."""
+        known = set(self.study["surplus_by_role"]["role"])
+        return [role for role in ROLES if role != "holder" or role in known]
 
     @cached_property
     def _systems(self) -> dict[str, set[float]]:

@@ -6,7 +6,7 @@ import pandas as pd
 from tieline.results.study.differences import Designs
 from tieline.results.study.folder import Entry
 
-ROLES = ("supplier", "generator", "tso")  # the other accounts pass money on, or stand for wear
+ROLES = ("supplier", "generator", "tso", "holder")  # other accounts pass money on, or are for wear
 _MONEY = ["balance", "cost", "surplus"]
 
 

@@ -9,6 +9,7 @@ from tieline.results.study.differences import MEASURE, between
 from tieline.results.study.folder import Entry, StudyResult
 from tieline.results.study.significance import LEVEL
 from tieline.results.study.standings import Standings
+from tieline.results.study.ties import tie_warnings, tied_designs
 from tieline.results.verdict import LABELS, NEGLIGIBLE, count, number, unit
 from tieline.results.verdict import warnings as run_warnings
 
@@ -58,7 +59,7 @@ def answers(standings: Standings) -> dict[str, list[str]]:
     if standings.ranked.empty:
         return {"Which design is better?": ["No design has a result to rank."]}
     found = {
-        "Which design is better?": _better(standings),
+        "Which design is better?": _better(standings) + _why_tied(standings),
         "Is the difference real?": _real(standings),
         "For whom?": _for_whom(standings),
     }
@@ -90,6 +91,13 @@ def _better(standings: Standings) -> list[str]:
                 f"are the baseline's, {'no design beats it' if alike == baseline else lowest}."
             )
     return said
+
+
+def _why_tied(standings: Standings) -> list[str]:
+    tied = tied_designs(standings.study)
+    if standings.ranked.index[0] not in tied:
+        return []
+    return [f"{_listed(tied)} tie by construction, so this says little about their markets."]
 
 
 def _gap(standings: Standings, design: str) -> str:
@@ -143,6 +151,10 @@ def _for_whom(standings: Standings) -> list[str]:
         f"From the baseline to “{design}”, consumers {_fare(roles['supplier'] + roles['tso'])}, "
         f"if tariffs pass on what TSOs gain or lose. Generators {_fare(roles['generator'])}."
     ]
+    if round(roles.get("holder", 0.0), 2):
+        said.append(f"Holders of long-term rights {_fare(roles['holder'])}.")
+    if {design, standings.baseline} <= set(tied_designs(standings.study)):
+        said.append("As redispatch undoes both markets, this is money that only changes hands.")
     if standings.study.summary["measure"] != {"dispatch_cost": 1}:
         said.append("These add up to the saving in dispatch cost, which is not the measure here.")
     zones = standings.by_zone(design).sum(axis=1).drop("", errors="ignore").round(2)
@@ -164,7 +176,7 @@ def _fare(change: float) -> str:
 
 def warnings(standings: Standings) -> list[str]:
     """What a reader must know before quoting the figures, in a line for each kind of trouble."""
-    study, found = standings.study, []
+    study, found = standings.study, tie_warnings(standings.study)
     summaries = {name: result.summary for name, result in study.results.items()}
     if failed := [entry.name for entry in study.entries if entry.error is not None]:
         found.append(

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tieline.results import verdict
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.pieces import Pieces
 from tieline.scenarios import tabulation
@@ -71,6 +72,7 @@ class Assembly:
         if honest:
             companies = pd.DataFrame(accounts).query("role == 'generator'")
             summary["gains"] = companies.groupby("agent")["gain"].sum().to_dict()
+        summary["warnings"] = verdict.warnings(summary | {"tables": self._writer.rows})
         files = {"scenario.toml": as_toml(inputs.scenario)}
         result = self._writer.finish(summary, files, run_report)
         self._pieces.clear()
@@ -114,6 +116,7 @@ def _about(inputs: Inputs) -> dict[str, Any]:
         "security": scenario.grid.security,
         "cooperation": rule_name(scenario.redispatch.cooperation),
         "compensation": rule_name(scenario.redispatch.compensation),
+        "priority": scenario.redispatch.priority,
         "geographic": case.geographic,
         "notes": inputs.notes,
         "splitting_outages": inputs.left_out,
