@@ -1,7 +1,10 @@
 """The errors that tieline raises on purpose."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -10,6 +13,18 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver ended with neither an answer nor a proof that there is none."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Name `path` in an error of the system that names no file, as when a disk is full."""
+    try:
+        yield path
+    except OSError as error:
+        if error.filename is None:
+            error.strerror = os.strerror(error.errno) if error.errno else str(error)
+            error.filename = str(path)
+        raise
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -11,8 +11,8 @@ from tieline.capacity.decomposition import decompose
 from tieline.capacity.sharing import KEYS, blame_for, by_blame, by_keys
 from tieline.grid.actions import Setting
 from tieline.grid.balancing import balance
-from tieline.grid.imbalance import balancing_bill, imbalance_prices
 from tieline.grid.conditions import Conditions, Ratings
+from tieline.grid.imbalance import balancing_bill, imbalance_prices
 from tieline.grid.redispatch import Redispatch
 from tieline.grid.system import Dispatch, System
 from tieline.grid.topology.plans import still_possible

@@ -14,8 +14,8 @@ from tieline.grid.dispatch import merit_order, without_memory
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
-from tieline.market.run_clearing import clear_for_run
 from tieline.market.orders import BUY, SELL, Orders, Steps
+from tieline.market.run_clearing import clear_for_run
 from tieline.solver.fallback import Fallback
 
 NODAL, ZERO_EXCHANGE, REFERENCE_DAY, TWO_STAGE = (

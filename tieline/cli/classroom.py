@@ -29,7 +29,7 @@ def classroom(
     ),
 ) -> None:
     """Start a web server on which learners play a TSO, a generator or the exchange."""
-    if missing := [name for name in ("filelock", "starlette", "uvicorn") if not find_spec(name)]:
+    if missing := [name for name in ("starlette", "uvicorn") if not find_spec(name)]:
         raise InputError(
             f"the classroom needs {', '.join(missing)}. In tieline's folder, run: "
             "pip install '.[classroom]'"

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from tieline.errors import InputError
+from tieline.errors import InputError, writing
 
 _TEMPLATE = Path(__file__).with_name("template")
 
@@ -17,7 +17,7 @@ def write_starter(folder: Path) -> Path:
         if os.path.lexists(path):
             raise InputError(f"{path}: already exists. Choose another folder.")
     case.mkdir(parents=True)
-    for table in (_TEMPLATE / "case").glob("*.csv"):
-        (case / table.name).write_bytes(table.read_bytes())
-    scenario.write_bytes((_TEMPLATE / "scenario.toml").read_bytes())
+    for source in (*(_TEMPLATE / "case").glob("*.csv"), _TEMPLATE / scenario.name):
+        with writing(folder / source.relative_to(_TEMPLATE)) as path:
+            path.write_bytes(source.read_bytes())
     return scenario

@@ -12,7 +12,7 @@ import pyarrow.csv
 import tomli_w
 
 from tieline.arrays import Index, Text
-from tieline.errors import InputError
+from tieline.errors import InputError, writing
 from tieline.formats.annexes import TABLES, annex, as_written
 from tieline.formats.plants import OF_STORES, OPTIONAL
 from tieline.formats.spec import Column
@@ -32,7 +32,7 @@ def write_case(case: Case, folder: Path) -> None:
     if isinstance(case.times.tz, ZoneInfo):
         manifest["timezone"] = case.times.tz.key
     (folder / MANIFEST).unlink(missing_ok=True)  # a link is replaced, and not written through
-    (folder / MANIFEST).write_text(tomli_w.dumps(manifest), encoding="utf-8")
+    write_toml(manifest, folder / MANIFEST)
     for name, table in tables.items():
         path = folder / f"{name}.csv"
         path.unlink(missing_ok=True)
@@ -68,7 +68,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if kind.kind == "O":
             cells = table.iloc[:, position].astype(object)
             table.isetitem(position, cells.map(lambda c: guarded(c) if isinstance(c, str) else c))
-    table.to_csv(path, index=False, lineterminator="\n")
+    with writing(path):
+        table.to_csv(path, index=False, lineterminator="\n")
+
+
+def write_toml(content: dict[str, Any], path: Path) -> None:
+    with writing(path):
+        path.write_text(tomli_w.dumps(content), encoding="utf-8")
 
 
 def _grid_tables(case: Case) -> dict[str, dict[str, Any]]:
@@ -140,6 +146,6 @@ def _write_series(table: pd.DataFrame, path: Path) -> None:
     write_csv(table[:0], path)
     times = pa.array([time.isoformat(sep=" ") for time in table.iloc[:, 0]])
     values = map(pa.array, table.iloc[:, 1:].to_numpy().T)
-    with path.open("ab") as file:
+    with writing(path), path.open("ab") as file:
         options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
         pyarrow.csv.write_csv(pa.table([times, *values], names=list(table)), file, options)

@@ -53,7 +53,10 @@ class UnitLimits:
         closed = np.where(way, ways[1][:, unit[self._slice]], ways[0][:, unit[self._slice]])
         if not closed.any():
             return None
-        columns, to_rest = self._columns[closed], np.broadcast_to(way == (self._sign > 0), closed.shape)
+        columns, to_rest = (
+            self._columns[closed],
+            np.broadcast_to(way == (self._sign > 0), closed.shape),
+        )
         lower, upper = linear.lower.copy(), linear.upper.copy()
         lower[columns] = upper[columns] = upper[columns] * to_rest[closed]
         return replace(linear, lower=lower, upper=upper)

@@ -15,7 +15,7 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import get_column_letter
 
-from tieline.errors import InputError, did_you_mean
+from tieline.errors import InputError, did_you_mean, writing
 from tieline.results.result import Result
 from tieline.results.schema import INTERNAL
 from tieline.results.staging import FolderKind, Staging, staged_file
@@ -37,14 +37,14 @@ def export_csv(
     """Write `summary.csv` and a file per table, all by default, to the folder `out`."""
     names = _chosen(result, tables)
     kind = FolderKind("CSV export", _SUMMARY, _exported_files)
-    staging = Staging(out, overwrite=overwrite, names=[f"{n}.csv" for n in names], kind=kind)
-    try:
-        for name in names:
-            _write_csv(_times_as_text(result.arrow(name), naive=True), staging.path / f"{name}.csv")
-        _write_summary(_summary_rows(result, names), staging.path / _SUMMARY)
+    files = [f"{name}.csv" for name in names]
+    with Staging(out, overwrite=overwrite, names=files, kind=kind) as staging:
+        for name, file in zip(names, files, strict=True):
+            with writing(staging.path / file) as path:
+                _write_csv(_times_as_text(result.arrow(name), naive=True), path)
+        with writing(staging.path / _SUMMARY) as path:
+            _write_summary(_summary_rows(result, names), path)
         staging.publish()
-    finally:
-        staging.discard()
 
 
 def export_excel(

@@ -9,6 +9,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tieline.errors import writing
 from tieline.results import integrity, manifest, schema
 from tieline.results.columns import arrow_schema, arrow_table
 from tieline.results.result import Result, StoredFile, load
@@ -54,23 +55,24 @@ class ResultWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self._open = False
         for writer in self._writers.values():
             with suppress(OSError):
                 writer.close()
         if self._staging:
-            self._staging.discard()
+            self._staging.__exit__(kind, error, trace)
 
     def append(self, name: str, columns: Mapping[str, Any]) -> None:
         """Add rows to a table. Times have a time zone if and only if the writer has one."""
         self.append_arrow(name, arrow_table(name, columns, self._schemas[name]))
 
     def append_arrow(self, name: str, table: pa.Table) -> None:
-        writer = self._writer(name)
-        if len(table):
-            writer.write_table(table)
-            self.rows[name] += len(table)
+        with writing(self._file(name)):
+            writer = self._writer(name)
+            if len(table):
+                writer.write_table(table)
+        self.rows[name] += len(table)
 
     def finish(
         self,
@@ -92,16 +94,19 @@ class ResultWriter:
             texts[manifest.REPORT] = report(Result(full, {**tables, **texts})).encode()
         texts[manifest.SUMMARY] = manifest.dumps(full).encode()
         for name, content in texts.items():
-            (self._staging.path / name).write_bytes(content)
+            self._staging.write(name, content)
         self._staging.publish()
         return load(self._staging.out)
+
+    def _file(self, name: str) -> Path:
+        return (self._staging.path if self._staging else Path()) / manifest.table_file(name)
 
     def _writer(self, name: str) -> pq.ParquetWriter:
         if not self._open:
             raise RuntimeError("the result writer is closed")
         if name not in self._writers:
             if self._staging:
-                sink = self._staging.path / manifest.table_file(name)
+                sink = self._file(name)
             else:
                 sink = self._buffers[name] = pa.BufferOutputStream()
             # Measured values seldom repeat, and trying a dictionary on them takes most of the time.
@@ -116,8 +121,9 @@ class ResultWriter:
         return self._writers[name]
 
     def _close(self, name: str, stamp: dict[str, str]) -> bytes | StoredFile:
-        self._writer(name).add_key_value_metadata(stamp)
-        self._writer(name).close()
+        with writing(self._file(name)):
+            self._writer(name).add_key_value_metadata(stamp)
+            self._writer(name).close()
         if self._staging:
-            return StoredFile.at(self._staging.path / manifest.table_file(name))
+            return StoredFile.at(self._file(name))
         return self._buffers.pop(name).getvalue().to_pybytes()

@@ -29,7 +29,8 @@ _NEEDS: dict[str, dict[str, type | tuple[type, ...]]] = {
         **dict.fromkeys(("fallbacks", "versions"), dict),
     },
     "auction": {
-        **dict.fromkeys((*auction.LABELS, "gap", "min_price", "max_price"), (int, float)),
+        **dict.fromkeys(("welfare", "bound", "gap", "congestion_rent"), (int, float)),
+        **dict.fromkeys(("traded_mwh", "shed_mwh", "min_price", "max_price"), (int, float)),
         **dict.fromkeys(("periods", "minutes", "zones"), int),
         **dict.fromkeys(("fallbacks", "statuses", "versions"), dict),
         "book": (str, type(None)),

@@ -13,7 +13,7 @@ import pyarrow as pa
 from tieline.results.staging import PREFIX, staged_file
 
 _STATE = "state.json"
-_FORMAT = 1  # part of the folder's name, so that no other version reads it
+_FORMAT = 2  # part of the folder's name, so that no other version reads it
 
 
 @dataclass(frozen=True, eq=False)

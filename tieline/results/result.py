@@ -16,7 +16,7 @@ from tieline.arrays import Floats
 from tieline.errors import InputError, did_you_mean
 from tieline.results import integrity, manifest, schema
 from tieline.results.columns import arrow_schema
-from tieline.results.staging import Staging
+from tieline.results.staging import Staging, claimed
 
 BATCH_ROWS = 2**16
 
@@ -139,14 +139,11 @@ class Result:
     def save(self, out: str | Path, *, overwrite: bool = False) -> Path:
         """Write the result to the folder `out`, and return that."""
         out = Path(out).expanduser()
-        staging = Staging(out, overwrite=overwrite, names=self._files)
-        try:
+        with claimed(out), Staging(out, overwrite=overwrite, names=self._files) as staging:
             for name in self._files:
-                (staging.path / name).write_bytes(self._content(name))
-            (staging.path / manifest.SUMMARY).write_bytes(manifest.dumps(self.summary).encode())
+                staging.write(name, self._content(name))
+            staging.write(manifest.SUMMARY, manifest.dumps(self.summary).encode())
             staging.publish()
-        finally:
-            staging.discard()
         if self.path == staging.out:
             self._files = load(self.path)._files
         return out

@@ -1,13 +1,18 @@
 """Put output in its place whole or not at all, and touch no file that is the user's."""
 
+import hashlib
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 from uuid import uuid4
 
-from tieline.errors import InputError
+from filelock import FileLock, Timeout
+
+from tieline.errors import InputError, writing
 from tieline.results import manifest
 
 PREFIX = ".tieline-partial-"
@@ -52,6 +57,19 @@ class Staging:
             self.path.mkdir(parents=True)
         except OSError as error:
             raise InputError(f"{out}: cannot write there ({error.strerror}).") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """Drop what was not published. An error names a file by the place that it was to take."""
+        self.discard()
+        if isinstance(error, OSError) and Path(str(error.filename)).is_relative_to(self.path):
+            error.filename = str(self._shown / Path(error.filename).relative_to(self.path))
+
+    def write(self, name: str, content: bytes) -> None:
+        with writing(self.path / name) as path:
+            path.write_bytes(content)
 
     def publish(self) -> None:
         names = {path.name for path in self.path.iterdir()}
@@ -123,10 +141,38 @@ def staged_file(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror}).") from None
     try:
-        yield partial
+        with writing(path):
+            yield partial
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def claimed(out: Path | None) -> Iterator[None]:
+    """Refuse a folder that another run is writing to. The claim ends with its process."""
+    if out is None:
+        yield
+        return
+    folder = out.resolve()
+    name = f"{PREFIX}{hashlib.sha256(os.fsencode(folder.name)).hexdigest()[:16]}.lock"
+    inside = folder.is_dir() and not os.access(folder.parent, os.W_OK)
+    path = (folder if inside else folder.parent) / name
+    lock = FileLock(path, blocking=False, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{out}: another run is writing there. Wait for it to end, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{out}: cannot write there ({error.strerror}).") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
 
 
 def _hidden(folder: Path) -> Path:

@@ -23,6 +23,7 @@ from tieline.market.orders import BUY, NONE, SELL
 from tieline.results.auction import TABLES
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.report import auction_report
+from tieline.results.staging import claimed
 from tieline.scenarios.auction_tables import tabulate
 
 
@@ -53,7 +54,7 @@ def clear(
     auction = Auction(domain_form)
     written = _read(book, minutes, rules, decimal, encoding)
     folder = None if out is None else Path(out)
-    with ResultWriter(folder, overwrite=overwrite, tables=TABLES) as writer:
+    with claimed(folder), ResultWriter(folder, overwrite=overwrite, tables=TABLES) as writer:
         with threadpool_limits(1):
             clearing = _audited(auction, written.book)
         tables = tabulate(written, clearing)

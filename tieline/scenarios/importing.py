@@ -77,18 +77,16 @@ def import_case(
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} does not apply to the format {module.NAME}.")
     check_options(options, module.NAME)
-    staging = Staging(folder, overwrite=overwrite, names=(), kind=_IMPORT)
-    try:
-        draft = module.read(paths, options)
-        draft.timezone = draft.timezone or timezone
-        complete(draft, options)
-        add_downloads(draft, options)
-        case = write_draft(draft, staging.path, module.NAME, paths)
-        staging.publish()
-    except InputError as error:
-        raise InputError(with_flags(str(error))) from None
-    finally:
-        staging.discard()
+    with Staging(folder, overwrite=overwrite, names=(), kind=_IMPORT) as staging:
+        try:
+            draft = module.read(paths, options)
+            draft.timezone = draft.timezone or timezone
+            complete(draft, options)
+            add_downloads(draft, options)
+            case = write_draft(draft, staging.path, module.NAME, paths)
+            staging.publish()
+        except InputError as error:
+            raise InputError(with_flags(str(error))) from None
     return Imported(folder, module.NAME, case, draft.notes)
 
 

@@ -43,7 +43,11 @@ class Replays:
 
     def _replayed(self, record: DayRecord, draw: int) -> DayRecord:
         design, units, day = self._inputs.design, self._inputs.case.generators, record.day
-        (available, demand), market, node = record.expected, record.scheduled, record.capacity.bus_node
+        (available, demand), market, node = (
+            record.expected,
+            record.scheduled,
+            record.capacity.bus_node,
+        )
         if draw:
             size = units.capacity_mw * (1 - self._inputs.provisions.unit_outages.window(day.window))
             stream = f"replay {draw}"

@@ -10,6 +10,7 @@ import pandas as pd
 from tieline.errors import InputError, did_you_mean
 from tieline.results import manifest, report
 from tieline.results.figures import with_title
+from tieline.results.integrity import require_whole
 from tieline.results.pictures.gallery import OF_PERIOD, OF_RUN, OF_ZONE, Gallery
 from tieline.results.pictures.period import Period, telling_periods
 from tieline.results.result import Result, load

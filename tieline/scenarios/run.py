@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tieline.errors import InputError
 from tieline.results.folder import Result
+from tieline.results.staging import claimed
 from tieline.scenarios.engine.dispatcher import Dispatcher, Progress, Run
 from tieline.scenarios.engine.workers import hired, mishaps
 from tieline.scenarios.inputs import prepare
@@ -29,8 +30,14 @@ def run(
     """
     require_workers(workers)
     folder = None if out is None else Path(out).expanduser()
-    own = Run(prepare(load_scenario(scenario)), folder, overwrite)
-    announce(own, str(out))
+    inputs = prepare(load_scenario(scenario))
+    with claimed(folder):
+        own = Run(inputs, folder, overwrite)
+        announce(own, str(out))
+        return _completed(own, workers, progress)
+
+
+def _completed(own: Run, workers: int, progress: Progress | None) -> Result:
     if workers > 1 and own.memories:
         log.warning(
             f"The run uses one worker, as each day depends on those before through: "

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
-from tieline.errors import InputError
+from tieline.errors import InputError, writing
 from tieline.formats.case import read_case
-from tieline.formats.case_writer import FORMAT_VERSION, MANIFEST, write_csv
+from tieline.formats.case_writer import FORMAT_VERSION, MANIFEST, write_csv, write_toml
 from tieline.formats.foreign.draft import Draft
 from tieline.grid.case import Case
 
@@ -28,7 +27,7 @@ def write_draft(draft: Draft, folder: Path, form: str, sources: Sequence[Path]) 
     manifest: dict[str, Any] = {"format_version": FORMAT_VERSION}
     if draft.timezone:
         manifest["timezone"] = draft.timezone
-    (folder / MANIFEST).write_text(tomli_w.dumps(manifest), encoding="utf-8")
+    write_toml(manifest, folder / MANIFEST)
     for name, table in draft.tables.items():
         if name == "lines" or (len(table) and table.shape[1] > 1):
             _write_table(table, folder / name)
@@ -47,7 +46,7 @@ def write_draft(draft: Draft, folder: Path, form: str, sources: Sequence[Path]) 
     }
     if draft.not_load is not None and draft.not_load.shape[1] > 1:
         record[_NOT_LOAD] = draft.not_load.columns.drop("time").tolist()
-    (folder / RECORD).write_text(tomli_w.dumps(record), encoding="utf-8")
+    write_toml(record, folder / RECORD)
     return case
 
 
@@ -70,7 +69,8 @@ def imported_files(folder: Path) -> set[str]:
 def _write_table(table: pd.DataFrame, stem: Path) -> None:
     table = table.rename(columns=str).replace(np.inf, np.nan)
     if table.size > _MOST_CSV_CELLS and table.columns.is_unique:
-        table.to_parquet(stem.with_suffix(".parquet"), index=False)
+        with writing(stem.with_suffix(".parquet")) as path:
+            table.to_parquet(path, index=False)
     else:
         write_csv(table, stem.with_suffix(".csv"))
 

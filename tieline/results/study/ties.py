@@ -21,7 +21,9 @@ def tied_designs(study: StudyResult) -> list[str]:
     tied = set()
     for runs in alike.values():
         market, final = np.array([run[1:] for run in runs], dtype=float).T
-        for design, own_market, own_final in zip((run[0] for run in runs), market, final, strict=True):
+        for design, own_market, own_final in zip(
+            (run[0] for run in runs), market, final, strict=True
+        ):
             before, after = np.abs(market - own_market), np.abs(final - own_final)
             if ((before > NEGLIGIBLE + 1e-7 * abs(own_market)) & (after <= _LEFT * before)).any():
                 tied.add(design)

@@ -9,7 +9,7 @@ from tieline.results.study.differences import MEASURE, between
 from tieline.results.study.folder import Entry, StudyResult
 from tieline.results.study.significance import LEVEL
 from tieline.results.study.standings import Standings
-from tieline.results.study.ties import tie_warnings, tied_designs
+from tieline.results.study.ties import tied_designs
 from tieline.results.verdict import LABELS, NEGLIGIBLE, count, number, unit
 from tieline.results.verdict import warnings as run_warnings
 
@@ -176,7 +176,7 @@ def _fare(change: float) -> str:
 
 def warnings(standings: Standings) -> list[str]:
     """What a reader must know before quoting the figures, in a line for each kind of trouble."""
-    study, found = standings.study, tie_warnings(standings.study)
+    study, found = standings.study, []
     summaries = {name: result.summary for name, result in study.results.items()}
     if failed := [entry.name for entry in study.entries if entry.error is not None]:
         found.append(

@@ -36,8 +36,8 @@ class Assembly:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self._closing.close()
+    def __exit__(self, *exception: Any) -> None:
+        self._closing.__exit__(*exception)
 
     @cached_property
     def _writer(self) -> ResultWriter:

@@ -9,8 +9,10 @@ from pathlib import Path
 from tieline.errors import InputError, SolverError
 from tieline.results import manifest
 from tieline.results.result import Result, load
+from tieline.results.staging import claimed
 from tieline.results.study import folder
 from tieline.results.study.folder import Entry, StudyResult
+from tieline.results.study.ties import tie_warnings
 from tieline.scenarios.engine.dispatcher import Dispatcher, Progress, Run
 from tieline.scenarios.engine.workers import hired, mishaps
 from tieline.scenarios.inputs import CaseReader, Inputs, prepare
@@ -40,6 +42,21 @@ def study(
     require_workers(count := _cores() if workers is None else workers)
     plan = plan_study(source, settings, full)
     place = None if out is None else Path(out).expanduser()
+    with claimed(place):
+        done = _completed(plan, place, overwrite, count, scheduler, progress)
+    for warning in done.summary["warnings"]:
+        log.warning(warning)
+    return done
+
+
+def _completed(
+    plan: Plan,
+    place: Path | None,
+    overwrite: bool,
+    count: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> StudyResult:
     prepared, errors = _prepared(plan)
     results = _kept(plan, prepared, place, overwrite) if place else {}
     if place:
@@ -66,10 +83,9 @@ def study(
     summary = plan.summary | {"notes": _strays(place, entries), "warnings": warnings + losses}
     in_order = {own.name: results[own.name] for own in entries if own.name in results}
     done = StudyResult(summary, entries, in_order, place and place.resolve())
+    summary["warnings"] += tie_warnings(done)
     if place:
         folder.write(done, place)
-    for warning in summary["warnings"]:
-        log.warning(warning)
     return done
 
 
