@@ -11,6 +11,7 @@ from tieline.errors import InputError, did_you_mean
 from tieline.formats import annexes, plants
 from tieline.formats.case_writer import FORMAT_VERSION, MANIFEST, write_case
 from tieline.formats.guards import MAX_BUSES, MAX_PERIODS
+from tieline.formats.meanings import whole_number
 from tieline.formats.series import in_time_order, period_minutes, read_forecast, read_series
 from tieline.formats.settings import plain_key, read_toml
 from tieline.formats.tables import AS_WRITTEN, Column, ReadOptions, Table, TableSpec, read_tables
@@ -22,6 +23,7 @@ _TIME = (Column("time", "time"),)
 _MW = Column("", "number")
 _SHARE = Column("", "share")
 _PERIODS = MAX_PERIODS, "periods"
+_BUS, _UNIT = ("buses", "bus"), ("generators", "generator")
 _ENDS = (Column("from_bus"), Column("to_bus"))
 
 TABLES = (
@@ -59,10 +61,12 @@ TABLES = (
         required=False,
         may_be_empty=True,
     ),
-    TableSpec("demand", _TIME, wide=_MW, limit=_PERIODS),
-    TableSpec("availability", _TIME, wide=_SHARE, required=False, limit=_PERIODS),
-    TableSpec("demand_forecast", _TIME, wide=_MW, required=False, limit=_PERIODS),
-    TableSpec("availability_forecast", _TIME, wide=_SHARE, required=False, limit=_PERIODS),
+    TableSpec("demand", _TIME, wide=_MW, wide_ids=_BUS, limit=_PERIODS),
+    TableSpec("availability", _TIME, wide=_SHARE, wide_ids=_UNIT, required=False, limit=_PERIODS),
+    TableSpec("demand_forecast", _TIME, wide=_MW, wide_ids=_BUS, required=False, limit=_PERIODS),
+    TableSpec(
+        "availability_forecast", _TIME, wide=_SHARE, wide_ids=_UNIT, required=False, limit=_PERIODS
+    ),
     *annexes.TABLES,
 )
 
@@ -124,11 +128,9 @@ def _read_manifest(folder: Path) -> str | None:
     content = {plain_key(key): value for key, value in written.items()}
     if len(content) < len(written):
         raise InputError(f"{path.name}: a key is there twice, in two spellings. Keep one.")
-    version = content.get("format_version", FORMAT_VERSION)
-    if type(version) is not int or version < 1:
-        raise InputError(
-            f"{path.name}, format_version: found {version!r}, expected a whole number."
-        )
+    stated = content.get("format_version", FORMAT_VERSION)
+    if (version := whole_number(stated)) is None or version < 1:
+        raise InputError(f"{path.name}, format_version: found {stated!r}, expected a whole number.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path.name}, format_version: this case has version {version}, and this tieline "

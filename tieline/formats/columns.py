@@ -1,5 +1,6 @@
 """From the cells of a file to the declared columns of a table."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from tieline.arrays import Text
 from tieline.errors import InputError, did_you_mean
-from tieline.formats.decimals import NumberReader
+from tieline.formats.decimals import NumberReader, has_numbers
 from tieline.formats.guards import MAX_NAME_CHARACTERS
 from tieline.formats.names import fold, misspelling_of, tidy
 from tieline.formats.options import ReadOptions
@@ -24,14 +25,21 @@ _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", 
 _FORMULA_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!")
 
 
-def interpret(sheet: Sheet, spec: TableSpec, options: ReadOptions, notes: list[str]) -> Table:
+def interpret(
+    sheet: Sheet,
+    spec: TableSpec,
+    options: ReadOptions,
+    notes: list[str],
+    ids: Collection[str] | None = None,
+) -> Table:
+    """`ids` are those that `spec.wide_ids` refers to."""
     spec.check_size(sheet.file, len(sheet.rows), len(sheet.columns))
-    declared, wide = _assign(sheet, spec, notes)
+    declared, wide = _assign(sheet, spec, notes, ids)
     if spec.subject:
-        ids = declared[spec.subject]
+        items = declared[spec.subject]
         for group in (declared, wide):
-            others = {name: cells for name, cells in group.items() if cells is not ids}
-            group |= {name: replace(c, subject=(spec.subject, ids)) for name, c in others.items()}
+            others = {name: cells for name, cells in group.items() if cells is not items}
+            group |= {name: replace(c, subject=(spec.subject, items)) for name, c in others.items()}
     if not len(sheet.rows) and not spec.may_be_empty:
         raise InputError(f"{sheet.file} has a header but no rows. Expected at least one.")
     numeric = [declared[c.name] for c in spec.columns if c.kind in _NUMERIC and c.name in declared]
@@ -78,7 +86,7 @@ def _refuse_totals(table: Table, spec: TableSpec) -> None:
 
 
 def _assign(
-    sheet: Sheet, spec: TableSpec, notes: list[str]
+    sheet: Sheet, spec: TableSpec, notes: list[str], ids: Collection[str] | None
 ) -> tuple[dict[str, Cells], dict[str, Cells]]:
     """The file's declared columns and its wide ones, by name."""
     place = f"{sheet.file}, row {sheet.header_row}"
@@ -86,10 +94,13 @@ def _assign(
     declared: dict[str, Cells] = {}
     wide: dict[str, Cells] = {}
     unknown: list[str] = []
+    listed = {name.casefold(): name for name in ids or ()}
     for cells in _named_columns(sheet, spec, notes):
         if name := known.get(fold(cells.header)):
             target = declared
-        elif name := _wide_name(cells.header, spec):
+        elif (name := _wide_name(cells.header, spec)) and (
+            ids is None or name.casefold() in listed or has_numbers(cells)
+        ):
             target = wide
         else:
             unknown.append(cells.header)
@@ -108,6 +119,8 @@ def _assign(
                 + (f' Is "{meant[0]}" meant as "{column.name}"?' if meant else "")
             )
     prefix = [spec.wide.name] if spec.wide else []
+    taken = {name.casefold() for name in wide}
+    absent += [name for key, name in listed.items() if key not in taken]
     for name in unknown:
         lead = name[: len("".join(prefix))]
         if meant_as := misspelling_of(name, absent, declared) or misspelling_of(lead, prefix, ()):

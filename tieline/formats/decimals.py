@@ -14,9 +14,12 @@ from tieline.errors import InputError
 from tieline.formats.sheet import Cells, mask
 from tieline.formats.spec import Column
 
+AMBIGUOUS = "is ambiguous"  # in each error that a setting of [files] settles
+
 _OTHER = {".": ",", ",": "."}
 _SPACES = " '\u2019\u00a0\u2009\u202f"  # these can only group thousands
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234
+_UNIT = r"(?i)[\s\pZ]*(%|[kMG]Wh?|p\.?u\.?)$"
 
 
 class NumberReader:
@@ -99,6 +102,14 @@ class NumberReader:
             if (found := _matches(cells.values, pattern)).any():
                 return cells, int(found.argmax())
         return None
+
+
+def has_numbers(cells: Cells) -> bool:
+    """Whether any cell is a number, with either decimal mark and perhaps with a unit."""
+    if pa.types.is_nested(cells.values.type):
+        return False
+    text = pc.replace_substring_regex(pc.replace_substring(cells.text(), "\u2212", "-"), _UNIT, "")
+    return bool(_matches(text, f"{_pattern('.')}|{_pattern(',')}").any())
 
 
 def _pattern(mark: str) -> str:

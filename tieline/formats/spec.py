@@ -32,6 +32,8 @@ class TableSpec:
 
     With `wide`, each further column whose header starts with `wide.name` holds numbers for the
     item that the rest of the header names: "ptdf_" for a column per zone, "" for a series.
+    `wide_ids` are the earlier table and its column that list those items. A column that names
+    none of them and holds no number, such as one of remarks, is then an unknown column.
     """
 
     name: str
@@ -41,6 +43,7 @@ class TableSpec:
     wide: Column | None = None
     subject: str | None = None  # the column of ids by which errors name a row's item
     limit: tuple[int, str] = (MAX_CELLS, "rows")  # the most rows, and what they are called
+    wide_ids: tuple[str, str] | None = None
 
     def check_size(self, file: str, rows: int, columns: int) -> None:
         check_count(file, rows, *self.limit)

@@ -43,17 +43,22 @@ def read_tables(
     """
     notes: list[str] = []
     tables = {spec.name: empty_table(spec) for spec in specs}
+
+    def add(sheet: Sheet, spec: TableSpec) -> None:
+        ids = tables[spec.wide_ids[0]][spec.wide_ids[1]].tolist() if spec.wide_ids else None
+        tables[spec.name] = interpret(sheet, spec, options, notes, ids)
+
     if path.is_dir():
         files = _choose(path, "file", _files(path), specs, notes)
         for spec, name in files.items():
-            tables[spec.name] = read_table(path / name, spec, options, notes)
+            add(read_sheet(path / name, spec, options, notes), spec)
     elif not path.exists():
         raise InputError(f"{path}: no such folder or workbook.")
     elif path.suffix.lower() in _WORKBOOK:
         book = Workbook(path)
         titles = _choose(path, "sheet", {title: title for title in book.titles}, specs, notes)
         for spec, title in titles.items():
-            tables[spec.name] = interpret(book.read(title, spec, notes), spec, options, notes)
+            add(book.read(title, spec, notes), spec)
     else:
         raise InputError(f"{path}: expected a folder of tables or an .xlsx workbook.")
     return tables, notes
