@@ -38,7 +38,7 @@ def load_scenario(source: Source = None, overrides: Sequence[str] = ()) -> Scena
         was_set = any(path[: len(key)] == key[: len(path)] for key in changed)
         return "--set" if was_set else origin
 
-    scenario, problems = validated(settings)
+    scenario, problems = validated(Scenario, settings)
     if scenario is None:
         lines = []
         for problem in problems:
@@ -122,12 +122,12 @@ def override(settings: dict[str, Any], text: str) -> tuple[str, ...]:
     if plain_key(key) == "case" and not isinstance(value, str):
         value = written
     set_key(settings, key, value, f'--set "{text}"')
-    return _path(key)
+    return key_path(key)
 
 
 def set_key(settings: dict[str, Any], key: str, value: Any, place: str = "") -> dict[str, Any]:
     """Set a dotted key, and return `settings`."""
-    section, path = settings, _path(key)
+    section, path = settings, key_path(key)
     for part in path[:-1]:
         section = section.setdefault(part, {})
         if not isinstance(section, dict):
@@ -136,8 +136,8 @@ def set_key(settings: dict[str, Any], key: str, value: Any, place: str = "") -> 
     return settings
 
 
-def _path(key: str) -> tuple[str, ...]:
-    """A name of the user's keeps its spelling, and may hold dots."""
+def key_path(key: str) -> tuple[str, ...]:
+    """The parts of a dotted key. A name of the user's keeps its spelling, and may hold dots."""
     first, *rest = (part.strip('"') for part in key.split("."))
     if plain_key(first) in NAMED_SECTIONS and len(rest) > 1:
         return plain_key(first), ".".join(rest[:-1]), plain_key(rest[-1])

@@ -1,33 +1,37 @@
-"""A scenario's keys and values in other spellings. Numbers and dates are read as in a table."""
+"""The keys and values of a scenario, a study or a lesson in other spellings."""
 
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar, get_origin
 
-import numpy as np
-import pyarrow as pa
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from tieline.errors import InputError
-from tieline.formats.decimals import NumberReader
+from tieline.formats.decimals import AMBIGUOUS
+from tieline.formats.meanings import meanings
 from tieline.formats.names import tidy
 from tieline.formats.options import ReadOptions
 from tieline.formats.settings import plain_key
-from tieline.formats.sheet import Cells
-from tieline.formats.spec import Column
-from tieline.formats.times import read_times
 from tieline.scenarios.schema import NAMED_SECTIONS, Scenario
 
-_AMBIGUOUS = "is ambiguous"
 _MOST_RESPELT = 1000
+_OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
+_TABLES_OF_NAMES = {(name,) for name in NAMED_SECTIONS} | {
+    (name, key)
+    for name, section in Scenario.model_fields.items()
+    for key, field in getattr(section.annotation, "model_fields", {}).items()
+    if get_origin(field.annotation) is dict
+}
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def with_plain_keys(
     settings: dict[Any, Any], known: Collection[str], origin: str, *path: str
 ) -> dict[str, Any]:
     """Known keys as the schema spells them. Unknown ones, and the user's names, keep their case."""
-    are_names = len(path) == 1 and path[0] in NAMED_SECTIONS
+    are_names = path in _TABLES_OF_NAMES
     plain: dict[str, Any] = {}
     for written, value in settings.items():
         key = tidy(str(written))
@@ -37,75 +41,75 @@ def with_plain_keys(
             raise InputError(
                 f"{origin}, {'.'.join([*path, key])}: is there twice, in two spellings. Keep one."
             )
-        is_section = isinstance(value, dict) and len(path) < 2
+        is_dotted = not path and "." in key  # as in a design; a user's names may follow
+        is_section = isinstance(value, dict) and len(path) < 2 and not is_dotted
         plain[key] = with_plain_keys(value, known, origin, *path, key) if is_section else value
     return plain
 
 
-def validated(settings: dict[str, Any]) -> tuple[Scenario | None, list[ErrorDetails]]:
-    """The scenario or its problems. Text that a key refuses is tried in its other meanings."""
-    scenario, problems = _attempt(settings)
-    if len(problems) > _MOST_RESPELT:
-        return None, problems[:_MOST_RESPELT]
-    left = []
+def validated(
+    model: type[Model], settings: dict[str, Any], around: dict[str, Any] | None = None
+) -> tuple[Model | None, list[ErrorDetails]]:
+    """The model or its problems. Text that a key refuses is tried in its other meanings.
+
+    The table `files` settles what is ambiguous. It is in `settings`, or else in those `around`.
+    """
+    valid, problems = _attempt(model, settings)
+    if not problems or len(problems) > _MOST_RESPELT:
+        return valid, problems[:_MOST_RESPELT]
+    unclear = {}
     for problem in sorted(problems, key=lambda problem: problem["loc"][:1] != ("files",)):
         try:
-            if not _respell(settings, problem):
-                left.append(problem)
+            _respell(model, settings, problem, _options(around or settings))
         except InputError as error:
-            advice = str(error).partition(_AMBIGUOUS)[2]
-            left.append(problem | {"type": "value_error", "msg": f"this {_AMBIGUOUS}{advice}"})
-    return (None, left) if left else _attempt(settings) if problems else (scenario, [])
+            advice = f"this {AMBIGUOUS}{str(error).partition(AMBIGUOUS)[2]}"
+            unclear[problem["loc"]] = problem | {"type": "value_error", "msg": advice}
+    valid, problems = _attempt(model, settings)
+    return valid, [unclear.get(problem["loc"], problem) for problem in problems]
 
 
-def _attempt(settings: dict[str, Any]) -> tuple[Scenario | None, list[ErrorDetails]]:
+def place_of(problem: ErrorDetails, settings: dict[str, Any]) -> list[tuple[Any, str | int]]:
+    """Each table or list on the way to a value, with its key.
+
+    Where a key takes several types, pydantic also lists the type that it tried. That is left out.
+    """
+    way: list[tuple[Any, str | int]] = []
+    holder: Any = settings
+    for part in problem["loc"]:
+        if part in holder if isinstance(holder, dict) else isinstance(part, int):
+            way.append((holder, part))
+            holder = holder[part]
+    return way
+
+
+def _attempt(
+    model: type[Model], settings: dict[str, Any]
+) -> tuple[Model | None, list[ErrorDetails]]:
     try:
-        return Scenario.model_validate(settings), []
+        return model.model_validate(settings), []
     except ValidationError as error:
         return None, error.errors()
 
 
-def _respell(settings: dict[str, Any], problem: ErrorDetails) -> bool:
-    place, text = problem["loc"], problem["input"]
-    if not isinstance(text, str) or problem["type"] == "extra_forbidden":
-        return False
-    holder: Any = settings
-    for part in place[:-1]:
-        holder = holder[part]
-    for meaning in _meanings(tidy(text), _options(settings)):
-        holder[place[-1]] = meaning
-        if all(other["loc"] != place for other in _attempt(settings)[1]):
-            return True
-    holder[place[-1]] = text
-    return False
+def _respell(
+    model: type[BaseModel], settings: dict[str, Any], problem: ErrorDetails, options: ReadOptions
+) -> None:
+    """A number that is only out of range is kept, so that the error tells the range."""
+    text, way = problem["input"], place_of(problem, settings)
+    if not isinstance(text, str) or problem["type"] == "extra_forbidden" or not way:
+        return
+    holder, key = way[-1]
+    if holder[key] != text:
+        return
+    for meaning in meanings(text, options):
+        holder[key] = meaning
+        left = [other for other in _attempt(model, settings)[1] if other["loc"] == problem["loc"]]
+        if all(other["type"] in _OUT_OF_RANGE for other in left):
+            return
+    holder[key] = text
 
 
 def _options(settings: dict[str, Any]) -> ReadOptions:
     with suppress(InputError, TypeError, AttributeError):  # the schema says what is wrong with it
         return ReadOptions(**settings.get("files", {}))
     return ReadOptions()
-
-
-def _meanings(text: str, options: ReadOptions) -> list[Any]:
-    meanings: list[Any] = [{"true": True, "false": False}.get(text.lower(), text.lower())]
-    cells = Cells("", "", np.zeros(1, np.intp), pa.array([text]))
-    for read in (_as_number, _as_time):
-        try:
-            meanings += read(cells, options)
-        except InputError as error:
-            if _AMBIGUOUS in str(error):
-                raise
-    return meanings
-
-
-def _as_number(cells: Cells, options: ReadOptions) -> list[Any]:
-    number = float(
-        NumberReader([cells], True, options.decimal).read(cells, Column("", "number"))[0]
-    )
-    return [int(number) if number.is_integer() and abs(number) < 2**53 else number]
-
-
-def _as_time(cells: Cells, options: ReadOptions) -> list[Any]:
-    time = read_times(cells, options)[0]
-    is_date = time.tz is None and time == time.normalize()
-    return [time.date()] * is_date + [time.to_pydatetime()]

@@ -11,15 +11,23 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.guards import MAX_DESIGNS, check_count
 from tieline.formats.settings import plain_key, read_toml
 from tieline.results.schema import FIGURES
 from tieline.results.study.folder import Entry
-from tieline.scenarios.loading import anchored, key_names, load_scenario, override, set_key
+from tieline.scenarios.loading import (
+    anchored,
+    key_names,
+    key_path,
+    load_scenario,
+    override,
+    set_key,
+)
 from tieline.scenarios.schema import Scenario
+from tieline.scenarios.spellings import place_of, validated, with_plain_keys
 from tieline.scenarios.study.references import with_references
 from tieline.scenarios.values import Section, rule_name
 
@@ -54,6 +62,7 @@ def bundled_studies() -> list[str]:
 def plan_study(source: Source, overrides: Sequence[str] = (), full: bool = False) -> Plan:
     path, settings = _settings(source)
     origin = "study" if path is None else path.name
+    settings = _plainly(settings, origin)
     if full:
         if not isinstance(span := settings.get("full"), dict):
             raise InputError(f"--full: {origin} has no table [full]")
@@ -66,7 +75,7 @@ def plan_study(source: Source, overrides: Sequence[str] = (), full: bool = False
 
     designs = []
     for name, own, values in _combinations(keys, origin):
-        for key in set(changed) & set(values):
+        for key in set(changed) & {".".join(key_path(key)) for key in values}:
             raise InputError(f"--set {key}: the study varies this key")
         own = anchored(own, path)
         label = _label(name, values)
@@ -77,7 +86,7 @@ def plan_study(source: Source, overrides: Sequence[str] = (), full: bool = False
                 str(error).replace("scenario, ", f'{origin}, design "{label}", ')
             ) from None
         shown = ({"design": name} if keys.design else {}) | {
-            k: _shown(v) for k, v in values.items()
+            k: _as_read(scenario, k, v) for k, v in values.items()
         }
         design = _label(name, {key: value for key, value in values.items() if key != "seed"})
         designs.append((Entry(label, "", design, shown), scenario))
@@ -111,9 +120,25 @@ def _settings(source: Source) -> tuple[Path | None, dict[str, Any]]:
         names = bundled_studies()
         hint = did_you_mean(str(source), names) or f" The bundled ones are {', '.join(names)}."
         raise InputError(f"{source}: no such file or bundled study.{hint}")
-    settings = read_toml(path, {*key_names(), *Keys.model_fields})
-    plain = {key: plain_key(key) for key in settings if plain_key(key) in Keys.model_fields}
-    return path, {plain.get(key, key): value for key, value in settings.items()}
+    return path, read_toml(path, {*key_names(), *Keys.model_fields})
+
+
+def _plainly(settings: dict[str, Any], origin: str) -> dict[str, Any]:
+    """With the known keys as a scenario spells them, also in `full` and in each design.
+
+    What is varied keeps its spelling, as it names the designs.
+    """
+    keys = with_plain_keys(dict.fromkeys(settings), Keys.model_fields, origin)
+    settings = dict(zip(keys, settings.values(), strict=True))
+    own = {key: settings.pop(key) for key in Keys.model_fields if key in settings}
+    if isinstance(own.get("full"), dict):
+        own["full"] = _plainly(own["full"], f"{origin}, full")
+    if isinstance(own.get("design"), dict):
+        own["design"] = {
+            name: _plainly(part, f'{origin}, design "{name}"') if isinstance(part, dict) else part
+            for name, part in own["design"].items()
+        }
+    return with_plain_keys(settings, key_names(), origin) | own
 
 
 def _override(settings: dict[str, Any], text: str) -> str:
@@ -147,14 +172,15 @@ def _own_keys(settings: dict[str, Any], origin: str) -> Keys:
         unknown = plain_key(key) not in Scenario.model_fields
         if unknown and (hint := did_you_mean(key, Keys.model_fields)):
             raise InputError(f"{origin}, {key}: unknown key.{hint}")
-    try:
-        return Keys(**{key: settings.pop(key) for key in Keys.model_fields if key in settings})
-    except ValidationError as error:
-        problem = error.errors()[0]
+    own = {key: settings.pop(key) for key in Keys.model_fields if key in settings}
+    keys, problems = validated(Keys, own, around=settings)
+    if keys is None:
+        first = [problem for problem in problems if problem["loc"][0] == problems[0]["loc"][0]]
+        problem = max(first, key=lambda problem: len(place_of(problem, own)))
+        place = ".".join(str(key) for _, key in place_of(problem, own))
         expected = problem["msg"].replace("Input should be", "expected")
-        raise InputError(
-            f"{origin}, {problem['loc'][0]}: found {problem['input']}; {expected}"
-        ) from None
+        raise InputError(f"{origin}, {place}: found {problem['input']}; {expected}")
+    return keys
 
 
 def _combinations(keys: Keys, origin: str) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
@@ -211,6 +237,14 @@ def _shown(value: Any) -> Any:
     )
 
 
+def _as_read(scenario: Scenario, key: str, written: Any) -> Any:
+    """A varied value for the comparison: the number or truth value, where text spelt one."""
+    read: Any = scenario
+    for part in key_path(key):
+        read = read.get(part) if isinstance(read, dict) else getattr(read, part, None)
+    return read if isinstance(written, str) and isinstance(read, int | float) else _shown(written)
+
+
 def _label(name: str, values: Mapping[str, Any]) -> str:
     """Keys go by their last part where that tells them apart."""
     ends = [key.rpartition(".")[2] for key in values]
@@ -228,7 +262,8 @@ def _folder(name: str) -> str:
 
 
 def _measure(measure: str | dict[str, float], origin: str) -> dict[str, float]:
-    weights = {measure: 1.0} if isinstance(measure, str) else measure
+    weights = {plain_key(measure): 1.0} if isinstance(measure, str) else measure
+    weights = with_plain_keys(weights, FIGURES, origin, "measure")
     summable = [figure for figure in FIGURES if not figure.startswith("max_")]
     for name in (name for name in weights or [""] if name not in summable):
         raise InputError(
