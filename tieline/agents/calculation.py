@@ -30,6 +30,7 @@ from tieline.capacity.base_case import (
     same_time_of_day,
 )
 from tieline.capacity.cnecs import Cuts, Elements, Listed
+from tieline.capacity.corners import Corners, likely_corners, zone_reach
 from tieline.capacity.domain import FlowBasedDomain, Recipe
 from tieline.capacity.history import (
     BALANCE_LAG,
@@ -40,7 +41,6 @@ from tieline.capacity.history import (
 from tieline.capacity.methods import Capacity, Situation
 from tieline.capacity.shift_keys import merge_keys
 from tieline.capacity.trade import Trade
-from tieline.capacity.validation import likely_corners
 from tieline.errors import InputError
 from tieline.grid.actions import Setting
 from tieline.grid.conditions import Grids
@@ -254,16 +254,19 @@ class Calculation:
         return model
 
     def validated(self, domains: list[FlowBasedDomain]) -> Wait[list[FlowBasedDomain]]:
-        office, day, corners = self.office, self.day, []
-        if (reach := self.rules.validation_reach) is not None:
-            demand = self.desk.grid.by_zone(self.system.demand.clip(0))
-            demand = np.where(demand > 0, demand, demand.max(axis=1, keepdims=True))
-            corners = office.once(
-                DAY_AHEAD, day, lambda: [likely_corners(own, reach * demand) for own in domains]
-            )
+        office, day, desk, corners = self.office, self.day, self.desk, []
+
+        def corners_of(domain: FlowBasedDomain) -> Corners:
+            most = self.rules.validation_reach
+            reach = zone_reach(desk.grid, self.system, domain.recipe.injection, most)
+            return likely_corners(domain, reach)
+
+        if self.rules.validates:
+            corners = office.once(DAY_AHEAD, day, lambda: list(map(corners_of, domains)))
         for tso in self.tsos:
-            office.send(tso, ProposedDomain(day, domains, corners))
+            office.send(tso, ProposedDomain(day, domains, corners, desk.remedies))
         answers = yield from office.collect(Validation, day, self.tsos)
+        self.fallbacks += [fallback for answer in answers for fallback in answer.fallbacks]
         cuts = [Cuts.join(own) for own in zip(*(answer.cuts for answer in answers), strict=True)]
         return [
             self.desk.calculator.calculate(replace(domain.recipe, cuts=own)) if len(own) else domain

@@ -14,6 +14,7 @@ from tieline.capacity.base_case import NODAL, ZERO_EXCHANGE, BaseCase
 from tieline.capacity.domain import DomainCalculator, DomainRules
 from tieline.capacity.methods import Method
 from tieline.capacity.rao import RaoRules
+from tieline.capacity.remedies import Remedies
 from tieline.capacity.sharing import SharingRules
 from tieline.grid.actions import Setting
 from tieline.grid.balancing import BalancingRules
@@ -40,7 +41,8 @@ class CalculationRules:
     first_stage: str = NODAL
     base_security: str = "n-1"  # or "n-0", or "none"
     holidays: frozenset[date] = frozenset()
-    validation_reach: float | None = None  # of each zone's demand, if a TSO validates
+    validates: bool = False  # whether any TSO does
+    validation_reach: float | None = None  # of each zone's demand
     overloaded_lines: int = 0
     overloaded_ties_only: bool = False
     failed_periods: tuple[datetime, ...] = ()
@@ -136,6 +138,20 @@ class Desk:
         prices = self.rules.redispatch if redispatch else RedispatchRules()
         limits, blocs = self.rules.actions.search.limits, self.blocs if redispatch else None
         return TopologyControl(grids, limits, prices, blocs, operated=self.grids)
+
+    @cached_property
+    def remedies(self) -> Remedies | None:
+        """For validation, which counts on actions only if they can be taken at delivery."""
+        rules, network = self.rules, self.grid.network
+        if not (rules.calculation.validates and rules.actions.in_redispatch):
+            return None
+        from tieline.grid.topology.control import TopologyControl
+
+        held = Blocs(network.island, np.ones(len(network.links), dtype=bool))
+        grids, limits = self.calculator.grids, rules.actions.search.limits
+        control = TopologyControl(grids, limits, RedispatchRules(), held, operated=self.grids)
+        ends = self.grid.buses.tso[np.array([network.lines.from_bus, network.lines.to_bus])]
+        return Remedies(control, ends, rules.lost_load_cost)
 
     def redispatch_actions(
         self,

@@ -139,11 +139,16 @@ class Tso(Actor):
 
         proposal = yield from self.receive(ProposedDomain, day, COORDINATOR)
         yield self.until(day, Moment.VALIDATION)
-        cuts = [self.rules.given_cuts or Cuts.empty()] * len(proposal.domains)
+        answers = [(self.rules.given_cuts or Cuts.empty(), list[Fallback]())] * len(
+            proposal.domains
+        )
         if self.rules.validates and self.rules.given_cuts is None:
             tested = zip(proposal.domains, proposal.corners, strict=True)
-            cuts = self.once(DAY_AHEAD, day, lambda: [validate(*own, model) for own in tested])
-        self.send(COORDINATOR, Validation(day, cuts))
+            answers = self.once(
+                DAY_AHEAD, day, lambda: [validate(*own, model, proposal.remedies) for own in tested]
+            )
+        cuts, fallbacks = [own[0] for own in answers], [f for own in answers for f in own[1]]
+        self.send(COORDINATOR, Validation(day, cuts, fallbacks))
 
     def grid_model(
         self, day: Day, outlook: Outlook, aligned: AlignedNetPositions

@@ -39,7 +39,7 @@ class UnitLimits:
         self._stores()
 
     def one_way(self, linear: Linear, x: Floats) -> Linear | None:
-        """With the ways closed in which a store at `x` loses energy on purpose. None if none does."""
+        """With the ways closed by which a store at `x` wastes energy. None if none does."""
         units, segments, level = self._units, self._moves.segments, self._moves.level
         unit, slices = segments.generator, len(segments.generator)
         reached = level[:, :slices] + sum_by(x[self._columns] * self._sign, self._slice, slices)

@@ -80,7 +80,7 @@ class Capacity(OwnCapacity):
     frm_days: Annotated[int, Field(ge=1, le=366)] = 28
     overloaded_lines: Annotated[int, Field(ge=0)] = 0
     overloaded_among: Literal["all", "tie-lines"] = "all"
-    validation_reach: Share = 0.25
+    validation_reach: Share | None = None
     failed_periods: list[LocalTime] = []
     default_mw: NotNegative = 0.0
     outside: Names = []

@@ -1,5 +1,6 @@
 """The messages of capacity calculation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,11 @@ from tieline.agents.post import Message
 from tieline.arrays import MW, Floats, Index
 from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook
 from tieline.capacity.cnecs import Cuts, Elements, Listed
+from tieline.capacity.corners import Corners
 from tieline.capacity.domain import FlowBasedDomain
 from tieline.capacity.methods import Capacity
+from tieline.capacity.remedies import Remedies
 from tieline.capacity.shift_keys import KeyRules
-from tieline.capacity.validation import Corners
 from tieline.grid.actions import Setting
 from tieline.grid.conditions import Grids
 from tieline.grid.system import Dispatch
@@ -125,6 +127,7 @@ class ChosenActions(Message):
 class ProposedDomain(Message):
     domains: list[FlowBasedDomain]
     corners: list[Corners]  # of each domain, if a TSO validates
+    remedies: Remedies | None = None  # if actions can be taken at delivery
 
     def summary(self) -> str:
         domain = self.domains[0]
@@ -136,6 +139,7 @@ class ProposedDomain(Message):
 @dataclass(frozen=True, eq=False)
 class Validation(Message):
     cuts: list[Cuts]  # in each domain
+    fallbacks: Sequence[Fallback] = ()
 
     def summary(self) -> str:
         cuts = Cuts.join(self.cuts)
