@@ -24,7 +24,7 @@ RULES = {
 def main() -> None:
     if not CASE.exists():
         sys.exit(f"skipped: {CASE} is not there")
-    clear, seconds = exchange.clear_at_risk, []
+    clear, seconds = exchange.clear_curtailed, []
 
     def timed(*arguments):
         started = time.perf_counter(), time.process_time()
@@ -41,7 +41,7 @@ def main() -> None:
             "days": 14,
             "capacity": RULES["capacity"] | {"cnecs": cnecs},
         }
-        with mock.patch.object(exchange, "clear_at_risk", timed):
+        with mock.patch.object(exchange, "clear_curtailed", timed):
             result = tieline.run(scenario)
         times = (f"{median(own):.2f} | {max(own):.2f}" for own in zip(*seconds, strict=True))
         print(f"| {cnecs} | {' | '.join(times)} | {result.binding_cnecs.frm_mw.max():.0f} |")

@@ -35,8 +35,8 @@ from tieline.capacity.domain import FlowBasedDomain, Recipe
 from tieline.capacity.history import (
     BALANCE_LAG,
     FLOW_LAG,
+    ModelledErrors,
     estimated_covariance,
-    modelled_covariance,
 )
 from tieline.capacity.methods import Capacity, Situation
 from tieline.capacity.shift_keys import merge_keys
@@ -217,7 +217,8 @@ class Calculation:
             self.fallbacks += [Fallback(period, "no past errors", detail) for period in periods]
         if covariance is None:
             has_series = Fleet.join([outlook.fleet for outlook in self.outlooks]).has_series
-            covariance = modelled_covariance(rules.model, self.desk.grid, self.system, has_series)
+            errors = ModelledErrors(rules.model, self.desk.grid, self.system, has_series, hubs)
+            return Risk(errors.covariance(errors.of_units), rules.quantile, errors)
         whole, zones = np.zeros((self.day.periods, hubs, hubs)), len(self.desk.grid.zones)
         whole[:, :zones, :zones] = covariance
         return Risk(whole, rules.quantile)

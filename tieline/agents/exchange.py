@@ -19,7 +19,7 @@ from tieline.agents.timeline import Day, Moment
 from tieline.arrays import Text
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
-from tieline.market.chance import clear_at_risk
+from tieline.market.curtailed import clear_curtailed
 from tieline.market.orders import Orders
 from tieline.market.run_clearing import clear_for_run
 from tieline.market.settlement import CONGESTION_RENT, HOLDERS, RIGHTS, energy_payments, transfer
@@ -48,8 +48,9 @@ class Exchange(Actor):
             clearing = self.once(DAY_AHEAD, day, lambda: clear_for_run(self.auction, book))
         else:
             flags = [sent.may_hold_reserve for sent in submitted.values()]
-            task = self.auction, book, np.concatenate(flags), published.risk
-            clearing, cover, held = self.once(DAY_AHEAD, day, lambda: clear_at_risk(*task))
+            unit = np.concatenate([sent.of_generator for sent in submitted.values()])
+            task = self.auction, book, np.concatenate(flags), unit, published.risk
+            clearing, cover, held = self.once(DAY_AHEAD, day, lambda: clear_curtailed(*task))
             cuts = np.cumsum([len(own) for own in flags])[:-1]
             reserves = dict(zip(submitted, np.split(held, cuts), strict=True))
         accepted = dict(zip(submitted, clearing.acceptance.split(parts), strict=True))

@@ -82,7 +82,8 @@ class Participant(Actor, Generic[P]):
         prospect = self.prospect(day, published.capacity.bus_node[self.connections.bus], expected)
         offer = self.offer(day, prospect)
         responsive = self.responsive(offer) if published.risk else None
-        self.send(EXCHANGE, OrderSubmission(day, offer.orders, responsive))
+        generator = None if responsive is None else self.connections.items[offer.step_item]
+        self.send(EXCHANGE, OrderSubmission(day, offer.orders, responsive, generator))
 
         result = yield from self.receive(AuctionResult, day, EXCHANGE)
         entry = day.time_of_day, result.prices[:, prospect.zone]

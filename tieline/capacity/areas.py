@@ -71,6 +71,10 @@ class Fleet:
     available: MW  # (periods, generators)
     state: UnitState | None = None  # at the start of the day, once that is known
 
+    @property
+    def is_dispatchable(self) -> Mask:
+        return self.generators.is_dispatchable(self.has_series)
+
     def take(self, rows: Index) -> "Fleet":
         if len(rows) == len(self.generator) and (rows[1:] > rows[:-1]).all():
             return self

@@ -67,7 +67,8 @@ def best_forecast(
 def updated(outlook: Outlook, reference: MW, link_flow: MW) -> IndividualGridModel:
     """A reference day's output, with this day's demand, weather and availability."""
     fleet = outlook.fleet
-    output = np.where(fleet.has_series, fleet.available, np.minimum(reference, fleet.available))
+    follows = fleet.has_series & ~fleet.is_dispatchable
+    output = np.where(follows, fleet.available, np.minimum(reference, fleet.available))
     return IndividualGridModel(outlook, Dispatch(output, outlook.demand, link_flow))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tieline.arrays import MW, Floats, Index
+from tieline.arrays import MW, Floats, Index, Mask
 from tieline.capacity.areas import Interconnection
 from tieline.capacity.domain import FlowBasedDomain
 from tieline.grid.system import Dispatch, System
@@ -43,16 +43,21 @@ def estimated_covariance(deviations: Sequence[MW]) -> Floats:
     return past.T @ past / len(past)
 
 
-def modelled_covariance(
-    model: ErrorModel, grid: Interconnection, system: System, has_series: np.ndarray
-) -> Floats:
-    """(periods, zones, zones), for errors of the model's sizes on the `system`'s forecasts."""
-    units, buses = system.generators, grid.buses
-    plants, loads = Sites.of_units(units, has_series, buses), Sites.of_buses(buses)
-    shares = system.available / units.capacity_mw.clip(1e-9)
-    sizes = (
-        model.deviation(plants, shares) * units.capacity_mw,
-        model.deviation(loads, system.demand),
-    )
-    zone = np.append(grid.bus_zone[units.bus], grid.bus_zone)
-    return model.covariance(Sites.join([plants, loads]), np.hstack(sizes), zone, len(grid.zones))
+class ModelledErrors:
+    """Errors of the model's sizes on the `system`'s forecasts. Virtual hubs have none."""
+
+    def __init__(
+        self, model: ErrorModel, grid: Interconnection, system: System, has_series: Mask, hubs: int
+    ) -> None:
+        units, buses = system.generators, grid.buses
+        plants, loads = Sites.of_units(units, has_series, buses), Sites.of_buses(buses)
+        shares = system.available / units.capacity_mw.clip(1e-9)
+        self.of_units: MW = model.deviation(plants, shares) * units.capacity_mw
+        self._of_loads = model.deviation(loads, system.demand)
+        self._model, self._sites, self._hubs = model, Sites.join([plants, loads]), hubs
+        self._zone = np.append(grid.bus_zone[units.bus], grid.bus_zone)
+
+    def covariance(self, of_units: MW) -> Floats:
+        """(periods, hubs, hubs), with these standard deviations for the units."""
+        sizes = np.hstack([of_units, self._of_loads])
+        return self._model.covariance(self._sites, sizes, self._zone, self._hubs)

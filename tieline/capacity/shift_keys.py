@@ -32,13 +32,13 @@ def at_buses(model: Model, by_generator: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ByUnit:
-    """A weight for each dispatchable unit, which is one without an availability series."""
+    """A weight for each dispatchable unit, or for all."""
 
     measure: Callable[[Model], Floats]
     all_units: bool = False
 
     def weights(self, model: Model) -> Floats:
-        counts = self.all_units | ~model.outlook.fleet.has_series
+        counts = self.all_units | model.outlook.fleet.is_dispatchable
         return at_buses(model, self.measure(model) * counts)
 
 
@@ -56,6 +56,11 @@ def _least(model: Model) -> Floats:
     return np.maximum(units.must_run_mw, units.min_stable_mw)
 
 
+def _flexible_capacity(model: Model) -> Floats:
+    units = model.outlook.fleet.generators
+    return (_capacity(model) - _least(model)) * (~units.is_nuclear | (units.dispatchable == 1))
+
+
 def _output(model: Model) -> Floats:
     return model.dispatch.output.clip(0)
 
@@ -71,9 +76,7 @@ def _real_buses(model: Model) -> Floats:
 
 
 SHIFT_KEYS: dict[str, ShiftKey | ByBus | None] = {
-    "flexible-capacity": ByUnit(
-        lambda m: (_capacity(m) - _least(m)) * ~m.outlook.fleet.generators.is_nuclear
-    ),
+    "flexible-capacity": ByUnit(_flexible_capacity),
     "capacity": ByUnit(_capacity),
     "available": ByUnit(lambda m: m.outlook.fleet.available),
     "online-capacity": ByUnit(lambda m: _capacity(m) * is_running(_output(m))),

@@ -42,6 +42,7 @@ TABLES = (
         "outages",
         _kind("line", "transformer", "generator", "link"),
         *(Column("element"), Column("start", "time"), Column("end", "time")),
+        optional("available_mw", 0.0, low=0),
     ),
     _table(
         "line_limits",

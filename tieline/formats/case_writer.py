@@ -120,6 +120,9 @@ def _unit_tables(units: Generators, bus_ids: Text) -> dict[str, dict[str, Any]]:
         for column in optional:
             if ((values := getattr(part, column.name)) != column.default).any():
                 columns[column.name] = np.where(np.isinf(values), np.nan, values)
+        if not np.isnan(part.dispatchable).all():
+            said = [part.dispatchable == 1, part.dispatchable == 0]
+            columns["dispatchable"] = np.select(said, ["true", "false"], "")
         return columns | {"owner": part.owner}
 
     made, stores = units.take(~units.is_store), units.take(units.is_store)

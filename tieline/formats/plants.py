@@ -23,6 +23,8 @@ OPTIONAL = (
     optional("min_down_h", 0.0, low=0),
     optional("ramp_mw_per_h", math.inf, low=0),
 )
+_YES, _NO = ("true", "yes", "1", "1.0"), ("false", "no", "0", "0.0")
+_DISPATCHABLE = Column("dispatchable", "choice", required=False, default="", choices=_YES + _NO)
 OF_STORES = (
     optional("charge_efficiency", 1.0, "share"),
     optional("discharge_efficiency", 1.0, "share"),
@@ -36,6 +38,7 @@ TABLES = (
         (
             *(Column("generator"), Column("bus"), Column("technology")),
             *(Column("capacity_mw", "number", low=0), Column("cost", "number"), _OWNER, *OPTIONAL),
+            _DISPATCHABLE,
         ),
     ),
     TableSpec(
@@ -77,6 +80,9 @@ def read_units(plants: Table, curves: Table, stores: Table, buses: Table) -> Gen
         owner=_owners(plants, buses),
         curve_mw=curve_mw,
         curve_cost=curve_cost,
+        dispatchable=np.select(
+            [np.isin(plants["dispatchable"], own) for own in (_YES, _NO)], [1, 0], np.nan
+        ),
         **{column.name: plants[column.name] for column in OPTIONAL},
     )
     return Generators.join([generators, _stores(stores, plants, buses, curve_mw.shape[1])])

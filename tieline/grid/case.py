@@ -77,6 +77,7 @@ class Generators(Columns):
     charge_efficiency: Floats = filled(1.0)
     discharge_efficiency: Floats = filled(1.0)
     curtailment_cost: Prices = filled(0.0)  # the scenario's, per MWh unused; no true cost
+    dispatchable: Floats = filled(np.nan)  # 1 or 0, or NaN where the case does not say
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -103,6 +104,10 @@ class Generators(Columns):
     def has_memory(self) -> bool:
         """Whether what some unit can do depends on what it did before."""
         return bool((self.is_committed | self.is_store | np.isfinite(self.ramp_mw_per_h)).any())
+
+    def is_dispatchable(self, has_series: Mask) -> Mask:
+        """As the case says; else those without an availability series."""
+        return np.where(np.isnan(self.dispatchable), ~has_series, self.dispatchable == 1)
 
     @property
     def is_wind_or_sun(self) -> Mask:
@@ -133,6 +138,13 @@ class Series:
         full = np.full((len(given), self.width), self.default)
         full[:, self.items] = given
         return full
+
+    def without_defaults(self) -> Self:
+        """Without the items that have the default in every period, which say nothing."""
+        kept = (self.values != self.default).any(axis=0)
+        if kept.all():
+            return self
+        return replace(self, items=self.items[kept], values=self.values[:, kept])
 
     def of(self, items: Index) -> Self:
         """The series of `items` alone, which must be sorted."""

@@ -35,7 +35,7 @@ class Calendar:
     limit_mw: Series
     emergency_limit_mw: Series
     line_out: Series
-    link_out: Series
+    link_out: Series  # the share of its limit
 
     def of(self, lines: Index, links: Index) -> "Calendar":
         own = self.limit_mw.of(lines), self.emergency_limit_mw.of(lines), self.line_out.of(lines)
@@ -47,7 +47,7 @@ class Calendar:
             np.where(np.isnan(limit), lines.limit_mw, limit),
             np.where(np.isnan(emergency), lines.emergency_limit_mw, emergency),
             self.line_out.window(periods) == 0,
-            np.where(self.link_out.window(periods) > 0, 0.0, links.limit_mw),
+            links.limit_mw * (1 - self.link_out.window(periods)),
         )
 
 

@@ -6,6 +6,7 @@ stays within its offer, and each row of the domain within its margin.
 """
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy import special
@@ -28,6 +29,8 @@ _CUT_MW = 2e-7  # how far a cone may be passed
 _ROUNDS = 1000
 _BACKING_OFF = (1.0, 0.75, 0.5, 0.25)  # of the quantile, where nothing meets the risk level
 
+Cones = dict[tuple[int, bytes], "_Cone | None"]  # by period and covariance; None has no solution
+
 
 def quantile(level: float, distribution: str, degrees_of_freedom: float) -> float:
     """The standard deviations that an error exceeds with a probability of at most `level`."""
@@ -39,10 +42,17 @@ def quantile(level: float, distribution: str, degrees_of_freedom: float) -> floa
     return float(special.ndtri(1 - level))
 
 
+class UnitErrors(Protocol):
+    of_units: MW  # (periods, units): the standard deviation of what each has available
+
+    def covariance(self, of_units: MW) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Risk:
     covariance: Floats  # (periods, zones, zones), in MW²
     quantile: float
+    errors: UnitErrors | None = None  # where the covariance is known unit by unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,28 +67,30 @@ class Cover:
 
 
 def clear_at_risk(
-    auction: Auction, book: Book, responsive: Mask, risk: Risk
+    auction: Auction, book: Book, responsive: Mask, risk: Risk, known: Cones | None = None
 ) -> tuple[Clearing, Cover, MW]:
     """Also returns the reserve that each step holds, both ways.
 
     The cone programme gives reserves and prices. With the reserves fixed the book is an ordinary
-    one, whose clearing settles ties by the usual rules.
+    one, whose clearing settles ties by the usual rules. `known` keeps this book's programmes.
     """
     coupling, steps, zones = book.coupling, book.orders.steps, len(book.coupling.zones)
     if not auction.goes_hourly(book) or coupling.alternatives or coupling.domain is None:
         raise InputError(
-            "risk.level: it needs plain step orders and one flow-based domain. Blocks, quadratic "
-            "costs, long-term rights, position limits and alternative domains do not go with it."
+            "risk.level: it needs plain step orders and one flow-based domain, and a strategy "
+            "sent a block or a sloped step."
         )
     reserve, spread = np.zeros(len(steps)), np.zeros(risk.covariance.shape)
-    solved, fallbacks = dict[int, _Cone](), list[Fallback]()
+    solved, fallbacks, known = dict[int, _Cone](), list[Fallback](), {} if known is None else known
     for period in np.flatnonzero(risk.covariance.any(axis=(1, 2)) * risk.quantile).tolist():
         own = np.flatnonzero((steps.period == period) & (steps.quantity > 0))
         kept = 0.0
         for part in _BACKING_OFF:
             scaled = risk.covariance[period] * (part * risk.quantile) ** 2
-            cone = _Cone(book, period, steps.take(own), responsive[own], scaled)
-            if cone.solve():
+            if (key := (period, scaled.tobytes())) not in known:
+                trial = _Cone(book, period, steps.take(own), responsive[own], scaled)
+                known[key] = trial if trial.solve() else None
+            if cone := known[key]:
                 solved[period], kept = cone, part
                 reserve[own], spread[period] = cone.reserve, cone.spread
                 break

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tieline.agents.cast import Provisions
+from tieline.agents.cast import Design, Provisions
 from tieline.agents.desk import CalculationRules, RemedialRules
 from tieline.agents.tso import TsoRules
 from tieline.capacity import methods
@@ -152,3 +152,21 @@ def _check_zone_shares(case: Case, shares: Mapping[str, float | None]) -> None:
             raise InputError(
                 f'zone_share: the TSOs of zone "{zone}" need shares that sum to 1; found {found}'
             )
+
+
+def shift_key_notes(case: Case, design: Design) -> list[str]:
+    """Wind and sun are expected to stay out of the keys, so they alone give no note."""
+    units, tsos = case.generators, design.tsos
+    keys = {name: own.keys.key for name, own in tsos.items() if own.model_rounds}
+    picky = [name for name, key in keys.items() if isinstance(key, ByUnit) and not key.all_units]
+    left = np.isin(np.arange(len(units)), case.availability.items) & np.isnan(units.dispatchable)
+    left &= np.isin(case.buses.tso[units.bus], picky)
+    if not len(names := units.id[left & ~units.is_wind_or_sun]):
+        return []
+    named = ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+    weather = np.sum(left) - len(names)
+    others = f", beside {weather:,} of wind and sun" * bool(weather)
+    return [
+        f"Plants that stay out of the shift keys for having an availability series: {named}"
+        f"{others}. The column dispatchable in the table generators decides this."
+    ]

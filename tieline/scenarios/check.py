@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tieline.grid.security import Security
-from tieline.scenarios.inputs import prepare
+from tieline.grid.conditions import Grids
+from tieline.grid.terminals import TERMINAL
+from tieline.scenarios.inputs import Inputs, prepare
 from tieline.scenarios.schema import Scenario
 from tieline.scenarios.values import rule_name
 
@@ -11,15 +12,17 @@ from tieline.scenarios.values import rule_name
 def describe(scenario: Scenario) -> list[str]:
     inputs = prepare(scenario)
     case, network, days, units = inputs.case, inputs.network, inputs.days, inputs.case.generators
-    listed = inputs.provisions.contingencies
+    listed, provisions = inputs.provisions.contingencies, inputs.provisions
     outages = listed.take(~listed.left_out(network) & (scenario.grid.security == "n-1"))
-    Security(network, outages)  # fails where a state of the grid has no power flow
     window = slice(days[0].window.start, days[-1].window.stop)
     demand = case.demand.values[window].sum(axis=1)
-    short = np.sum(demand > case.availability.window(window) @ units.capacity_mw + 1e-6)
+    _require_power_flows(inputs, window)
+    shares = case.availability.window(window) * (1 - provisions.unit_outages.window(window))
+    short = np.sum(demand > shares @ units.capacity_mw + 1e-6)
+    terminals = int(np.sum(case.lines.kind == TERMINAL))
     counts = {
-        "buses": len(case.buses),
-        "lines": len(case.lines),
+        "buses": len(case.buses) - terminals,
+        "lines": len(case.lines) - terminals,
         "links": len(case.links),
         "generators": len(units),
         "zones": len(set(case.buses.zone)),
@@ -47,3 +50,15 @@ def describe(scenario: Scenario) -> list[str]:
             f"Left out of N-1, as their loss splits the grid ({len(bridges)}): {names}."
         )
     return sentences + inputs.notes
+
+
+def _require_power_flows(inputs: Inputs, window: slice) -> None:
+    """Build each state of the grid that the run meets, which fails where reactances cancel."""
+    case, provisions, scenario = inputs.case, inputs.provisions, inputs.scenario
+    if (case.lines.reactance > 0).all():
+        return
+    levels = scenario.grid.security, scenario.capacity.security, scenario.capacity.base_security
+    listed = provisions.contingencies.take(np.full(len(provisions.contingencies), "n-1" in levels))
+    ratings = provisions.calendar and provisions.calendar.ratings(window, case.lines, case.links)
+    grids = Grids(inputs.network, listed, case.buses.pickup_mw, provisions.actions)
+    grids.day(window.stop - window.start, ratings)

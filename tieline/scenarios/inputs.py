@@ -15,13 +15,14 @@ from tieline.formats.options import ReadOptions
 from tieline.grid.case import Case
 from tieline.grid.network import Network
 from tieline.scenarios.bundled import CASES
-from tieline.scenarios.capacity_rules import remedial_rules
+from tieline.scenarios.capacity_rules import remedial_rules, shift_key_notes
 from tieline.scenarios.changes.apply import changed
 from tieline.scenarios.design import design_of
 from tieline.scenarios.equipment import equip
 from tieline.scenarios.fingerprint import digest, rule_objects
 from tieline.scenarios.idle import idle_notes
 from tieline.scenarios.provisions import provisions_of
+from tieline.scenarios.refusals import require_runnable
 from tieline.scenarios.schema import Scenario
 from tieline.scenarios.uncertainty import uncertainty_notes
 from tieline.scenarios.values import choices_of
@@ -81,7 +82,7 @@ class CaseReader:
 def prepare(scenario: Scenario, read: tuple[Case, list[str]] | None = None) -> Inputs:
     """`read` is what `CaseReader.case_of` gives, if that is already there."""
     source, notes = read or CaseReader().case_of(scenario)
-    case = source
+    case = replace(source, availability=source.availability.without_defaults())
     lines, scale = case.lines, scenario.grid.line_scale
     limits = {name: getattr(lines, name) * scale for name in ("limit_mw", "emergency_limit_mw")}
     case = replace(case, lines=replace(lines, **limits))
@@ -106,7 +107,9 @@ def prepare(scenario: Scenario, read: tuple[Case, list[str]] | None = None) -> I
     notes += _notes(scenario, case, network)
     days = _days(scenario, case)
     design = design_of(scenario, case, provisions, days[0].first_period)
+    require_runnable(scenario, case, provisions, slice(days[0].window.start, days[-1].window.stop))
     notes += uncertainty_notes(scenario, case, design) + idle_notes(scenario, case, design)
+    notes += shift_key_notes(case, design)
     return Inputs(scenario, case, provisions, network, days, design, notes, source)
 
 

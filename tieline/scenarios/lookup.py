@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tieline.arrays import Floats, Index, Mask, Text
+from tieline.arrays import Floats, Index, Text
 from tieline.errors import did_you_mean
 from tieline.formats.table import Table
 from tieline.grid.case import Series
@@ -60,15 +60,17 @@ def require_once(table: Table, *key: str) -> None:
     )
 
 
-def spans(table: Table, item: Index, times: pd.DatetimeIndex, width: int) -> Series:
-    """1 in the periods that start from each row's `start` up to its `end`."""
+def spans(table: Table, item: Index, values: Floats, times: pd.DatetimeIndex, width: int) -> Series:
+    """Each row's value in the periods that start from its `start` up to its `end`, and else 0.
+
+    Where rows overlap, the largest holds.
+    """
     items, column = np.unique(item, return_inverse=True)
-    out: Mask = np.zeros((len(times), len(items)), dtype=bool)
-    for at, start, end in zip(
-        column, *(first_periods(table, name, times) for name in ("start", "end")), strict=True
-    ):
-        out[start:end, at] = True
-    return Series(items, out.astype(float), width, 0.0)
+    most = np.zeros((len(times), len(items)))
+    periods = (first_periods(table, name, times) for name in ("start", "end"))
+    for at, value, start, end in zip(column, values, *periods, strict=True):
+        most[start:end, at] = most[start:end, at].clip(value)
+    return Series(items, most, width, 0.0)
 
 
 def _carried(row: Index) -> Index:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.agents.cast import Provisions
-from tieline.arrays import Index, sum_by
+from tieline.arrays import MW, Index, Text, share, sum_by
 from tieline.capacity.cnecs import EVERY_STATE, Listed
 from tieline.capacity.shift_keys import is_peak
 from tieline.capacity.trade import Trade, ac_borders
@@ -33,16 +33,29 @@ def provisions_of(
             "found {end}, expected a time after the start. The outage ends as this time begins.",
         )
 
-    def out(ids: np.ndarray, *kinds: str) -> Series:
+    def out(ids: Text, size: MW, *kinds: str) -> Series:
+        """The share of each item that is out."""
         own = table.take(np.isin(table["kind"], kinds))
-        return spans(own, positions(own, "element", ids, kinds[0]), case.times, len(ids))
+        item = positions(own, "element", ids, kinds[0])
+        own.with_columns(size=size[item]).refuse(
+            own["available_mw"] > size[item],
+            "available_mw",
+            'found {available_mw}, but "{element}" has only {size} MW.',
+        )
+        return spans(own, item, 1 - share(own["available_mw"], size[item]), case.times, len(ids))
 
-    lines, links = out(case.lines.id, "line", "transformer"), out(case.links.id, "link")
+    table.refuse(
+        (table["available_mw"] > 0) & np.isin(table["kind"], ("line", "transformer")),
+        "available_mw",
+        'found {available_mw}, but "{element}" is in or out. Lower its limit in line_limits.',
+    )
+    lines = out(case.lines.id, case.lines.limit_mw, "line", "transformer")
+    links = out(case.links.id, case.links.limit_mw, "link")
     _require_connected(case, lines, table.file)
     calendar: Calendar | None = Calendar(*_limits(case, line_scale), lines, links)
     if not (len(lines.items) or len(links.items) or len(annex(case, "line_limits"))):
         calendar = None
-    units = out(case.generators.id, "generator")
+    units = out(case.generators.id, case.generators.capacity_mw, "generator")
     return Provisions(
         contingencies, actions, _listed(case, contingencies), calendar, units, _trade(case)
     )

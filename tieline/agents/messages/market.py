@@ -6,7 +6,7 @@ import numpy as np
 
 from tieline.agents.messages.words import count, energy, span
 from tieline.agents.post import Message
-from tieline.arrays import MW, Mask, Prices
+from tieline.arrays import MW, Index, Mask, Prices
 from tieline.market.book import Outcome
 from tieline.market.chance import Cover
 from tieline.market.orders import SELL, Acceptance, Orders
@@ -16,11 +16,17 @@ from tieline.market.orders import SELL, Acceptance, Orders
 class OrderSubmission(Message):
     orders: Orders
     responsive: Mask | None = None  # the steps that may hold reserve
+    generator: Index | None = None  # of each step, where reserve is held
 
     @property
     def may_hold_reserve(self) -> Mask:
         none = np.zeros(len(self.orders.steps), dtype=bool)
         return none if self.responsive is None else self.responsive
+
+    @property
+    def of_generator(self) -> Index:
+        """Or -1."""
+        return np.full(len(self.orders.steps), -1) if self.generator is None else self.generator
 
     def summary(self) -> str:
         steps, blocks = self.orders.steps, self.orders.blocks
