@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.arrays import Index
+from tieline.arrays import Index, Mask
 from tieline.errors import InputError
 from tieline.grid.case import Case, Lines, Series
 
 TERMINAL = "terminal"
 
 LOAD_SUFFIX = " (load)"
+SUFFIXES = (LOAD_SUFFIX, "terminal)")  # of every terminal's id, which its line shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,11 @@ class Terminals:
     generator: Index
     load: Index  # by bus
     link: Index  # (start and end, links)
+
+
+def terminal_buses(case: Case) -> Mask:
+    lines = case.lines
+    return np.isin(np.arange(len(case.buses)), lines.from_bus[lines.kind == TERMINAL])
 
 
 def with_terminals(case: Case, generators: Index, loads: Index, links: Index) -> Terminals:

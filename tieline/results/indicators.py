@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from tieline.grid.terminals import SUFFIXES
 from tieline.results.result import Result
 
 _ROLES = ["supplier", "generator", "tso", "exchange", "coordinator"]
@@ -14,6 +15,18 @@ def period_hours(result: Result) -> float:
     return result.summary["minutes"] / 60
 
 
+def terminals(result: Result) -> pd.Series:
+    """The bus that each terminal hangs on. Statistics leave terminals out."""
+    lines = result["lines"]
+    own = lines[(lines["line"] == lines["from_bus"]) & lines["line"].str.endswith(SUFFIXES)]
+    return own.set_index("from_bus")["to_bus"]
+
+
+def real_prices(result: Result, rows: pd.DataFrame, key: str = "zone") -> pd.Series:
+    """One period's prices by zone or bus, without terminals and places that have none."""
+    return rows.set_index(key)["price"].drop(terminals(result).index, errors="ignore").dropna()
+
+
 def price_table(
     result: Result, condense: Callable[[pd.DataFrame], pd.DataFrame] = lambda prices: prices
 ) -> pd.DataFrame:
@@ -21,8 +34,9 @@ def price_table(
 
     `condense` makes fewer columns of some periods' rows, before the next are read.
     """
-    parts = []
+    parts, left_out = [], terminals(result).index
     for prices in result.batches("prices"):
+        prices = prices[~prices["zone"].isin(left_out)] if len(left_out) else prices
         row, times = pd.factorize(prices["time"], sort=True)
         column, zones = pd.factorize(prices["zone"], sort=True)
         table = np.full((len(times), len(zones)), np.nan)
@@ -33,7 +47,8 @@ def price_table(
 
 def priced_places(result: Result) -> int:
     """How many zones or buses have a price."""
-    return next(result.batches("prices", ["time", "zone"]))["zone"].nunique()
+    places = pd.Index(next(result.batches("prices", ["time", "zone"]))["zone"].unique())
+    return len(places.difference(terminals(result).index))
 
 
 def receipts(result: Result) -> pd.DataFrame:

@@ -5,12 +5,13 @@ for each period, and a column for each zone, border or line.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
-from tieline.results.indicators import period_hours, price_table
+from tieline.results.indicators import period_hours, price_table, terminals
 from tieline.results.result import Result
 
 _SAME_PRICE = 0.005  # half a cent
@@ -28,7 +29,8 @@ def review(result: Result, unlimited: Result | None = None) -> dict[str, float]:
         run.binding["time"],
         result["borders"].query(f"shadow_price > {_NOTICEABLE}")["time"],
     ]
-    centre = run.zonal(prices).mul(run.weights).sum(axis=1)
+    zonal = run.zonal(prices)
+    centre = zonal.mul(run.weights).sum(axis=1) / zonal.notna().mul(run.weights).sum(axis=1)
 
     def by_demand(values: pd.Series) -> float:
         counts = run.weights > 0
@@ -39,9 +41,9 @@ def review(result: Result, unlimited: Result | None = None) -> dict[str, float]:
 
     figures = {
         "zones": len(zones),
-        "price_convergence": (prices.max(axis=1) - prices.min(axis=1) <= _SAME_PRICE).mean(),
+        "price_convergence": _converged(prices.max(axis=1) - prices.min(axis=1)),
         "price_dispersion": root_mean(prices.sub(centre, axis=0) ** 2),
-        "price_divergence": np.sqrt((zones["price_divergence"] ** 2).mean(skipna=False)),
+        "price_divergence": np.sqrt((zones["price_divergence"] ** 2).mean()),
         "price_volatility": by_demand(zones["price_volatility"]),
         "congestion_rent": result.summary["congestion_rent"],
         "loop_flow_mw": zones["loop_caused_mw"].sum(skipna=False),
@@ -77,10 +79,12 @@ class _Run:
         self.zone = result["buses"].set_index("bus")["zone"]
         self.zones = pd.Index(sorted(set(self.zone)), name="zone")
         is_nodal = result.summary["method"] == "nodal"
-        self.priced_at = self.zone.index.to_series() if is_nodal else self.zone  # by bus
+        self.terminals = hosts = terminals(result)
+        at_bus = hosts.reindex(self.zone.index).fillna(self.zone.index.to_series())
+        self.priced_at = at_bus if is_nodal else self.zone  # by bus
         self.is_decomposed = len(result["adequacy"]) > 0
         self.binding = result["binding_cnecs"].query(f"shadow_price > {_NOTICEABLE}")
-        self.lines, self.links = self._branches("line"), self._branches("link")
+        self.lines, self.links = self._branches("line").drop(hosts.index), self._branches("link")
 
     def wide(self, rows: pd.DataFrame, key: str, value: str, columns: pd.Index) -> pd.DataFrame:
         """Zero where there is no row. Rows for other `columns` are left out."""
@@ -139,7 +143,7 @@ def _zones(run: _Run, unlimited: Result | None) -> pd.DataFrame:
     income = run.result["border_income"]
     halves = (income.groupby(side)["income"].sum().reindex(run.zones).fillna(0) for side in _BORDER)
     always = {
-        "buses": run.zone.value_counts(),
+        "buses": run.zone.drop(run.terminals.index).value_counts(),
         "mean_price": run.zonal(run.prices).mean(),
         "price_volatility": run.zonal(run.prices.std(ddof=0).to_frame().T).iloc[0],
         "price_divergence": np.nan if unlimited is None else _divergence(run, _Run(unlimited)),
@@ -148,6 +152,11 @@ def _zones(run: _Run, unlimited: Result | None) -> pd.DataFrame:
     }
     on_request = pd.DataFrame(_loops(run) | {"transit_mw": _transit(run)} | _adequacy(run))
     return pd.DataFrame(always, run.zones).join(on_request * (1 if run.is_decomposed else np.nan))
+
+
+def _converged(spread: Any) -> Any:
+    """The share of the periods with prices in which they are the same."""
+    return (1.0 * (spread <= _SAME_PRICE)).where(spread.notna()).mean()
 
 
 def _divergence(run: _Run, unlimited: _Run) -> pd.Series:
@@ -218,7 +227,7 @@ def _borders(run: _Run) -> pd.DataFrame:
     flow = run.across("flows", "market_mw") + run.across("link_flows", "market_mw")
     loop = run.across("flow_parts", "loop_mw").abs().mean()
     columns = {
-        "price_convergence": (widest <= _SAME_PRICE).mean(),
+        "price_convergence": _converged(widest),
         "price_spread": widest.mean(),
         "congestion_rent": income["income"].groupby(list(sides)).sum(),
         "flow_mw": flow.mean(),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tieline.arrays import MW, Floats, Text
+from tieline.arrays import MW, Floats, Mask, Text
 from tieline.errors import SolverError
 from tieline.grid.balancing import wanted
 from tieline.grid.conditions import flows_under
@@ -17,6 +17,7 @@ from tieline.grid.system import Dispatch, System
 from tieline.grid.verification import check_flows
 from tieline.market.settlement import BALANCING, IMBALANCE, REDISPATCH, RESERVE
 from tieline.scenarios.inputs import Inputs
+from tieline.scenarios.priced import priced_buses, priced_nodes
 from tieline.scenarios.records import DayRecord
 from tieline.solver.fallback import Fallback
 
@@ -64,6 +65,17 @@ class Assessment:
         rows = pa.array(ids, pa.string()).take(np.tile(np.arange(len(ids)), len(self.times)))
         flat = {column: array.ravel() for column, array in values.items()}
         return name, {"time": self.times.repeat(len(ids)), key: rows} | flat
+
+    @cached_property
+    def priced(self) -> Mask:
+        """(periods, the auction's zones, buses or hubs): those whose price means something."""
+        return np.vstack([priced_nodes(self.inputs.case, day) for day in self.records])
+
+    @cached_property
+    def priced_buses(self) -> Mask:
+        """The same for (periods, buses) at delivery."""
+        case, island = self.inputs.case, self.inputs.network.island
+        return np.vstack([priced_buses(case, island, day) for day in self.records])
 
     @cached_property
     def shed(self) -> MW:

@@ -59,6 +59,7 @@ def _require_power_flows(inputs: Inputs, window: slice) -> None:
         return
     levels = scenario.grid.security, scenario.capacity.security, scenario.capacity.base_security
     listed = provisions.contingencies.take(np.full(len(provisions.contingencies), "n-1" in levels))
-    ratings = provisions.calendar and provisions.calendar.ratings(window, case.lines, case.links)
+    calendar = provisions.calendar
+    ratings = calendar.ratings(window, case.lines, case.links) if calendar else None
     grids = Grids(inputs.network, listed, case.buses.pickup_mw, provisions.actions)
     grids.day(window.stop - window.start, ratings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline.arrays import Floats, group_rows, sum_by
 from tieline.capacity.decomposition import decompose
+from tieline.grid.terminals import terminal_buses
 from tieline.scenarios.assessment import NOTICEABLE_MW, Assessment
 from tieline.scenarios.capacity_tables import Table
 
@@ -25,6 +26,7 @@ def operation_tables(run: Assessment) -> Iterator[Table]:
         if (local := record.report.local_prices) is not None:
             times = record.day.times.repeat(len(case.buses))
             buses = np.tile(case.buses.id, len(local))
+            local = np.where(run.priced_buses[start : start + len(local)], local, np.nan)
             yield "local_prices", {"time": times, "bus": buses, "price": local.ravel()}
         if record.reserve is not None and record.cover:
             period, unit = np.nonzero(record.reserve)
@@ -49,6 +51,8 @@ def _balancing(run: Assessment) -> Iterator[Table]:
         return sum_by(by_bus, zone, len(zones))
 
     metered = run.joined(lambda day: day.metered.net_injection(units.bus))
+    prices = run.joined(lambda day: day.report.imbalance_prices)
+    counts = (run.priced_buses & ~terminal_buses(run.inputs.case)).astype(float)
     scheduled = run.joined(lambda day: day.scheduled.net_injection(units.bus))
     yield run.long(
         "balancing",
@@ -56,7 +60,7 @@ def _balancing(run: Assessment) -> Iterator[Table]:
         zones,
         imbalance_mw=by_zone(metered - scheduled),
         activated_mw=by_zone(run.balanced.net_injection(units.bus) - metered),
-        price=by_zone(run.joined(lambda day: day.report.imbalance_prices)) / np.bincount(zone),
+        price=by_zone(prices * counts) / np.where(by_zone(counts) > 0, by_zone(counts), np.nan),
     )
     yield run.long(
         "deviations",

@@ -5,7 +5,9 @@ from itertools import groupby
 
 import numpy as np
 
-from tieline.arrays import Floats, Mask, Prices, Text, group_rows
+from tieline.arrays import Floats, Mask, Prices, group_rows
+from tieline.grid.case import Case
+from tieline.grid.terminals import terminal_buses
 from tieline.market.network import Coupling
 from tieline.scenarios.assessment import Assessment
 from tieline.scenarios.capacity_tables import Table
@@ -17,7 +19,7 @@ def price_tables(run: Assessment) -> Iterator[Table]:
         coupling, outcome = record.capacity.coupling, record.outcome
         kept = np.ones(outcome.prices.shape, dtype=bool)
         if run.inputs.design.terms.rules.nodal:
-            kept = _telling_buses(coupling, outcome.prices, run.inputs.case.buses.zone)
+            kept = _telling_buses(coupling, outcome.prices, run.inputs.case)
         period, hub = np.nonzero(kept)
         least, most = coupling.position_limits or (-np.inf, np.inf)
         power = {"mw": outcome.net_positions, "min_mw": least, "max_mw": most}
@@ -31,13 +33,14 @@ def price_tables(run: Assessment) -> Iterator[Table]:
             yield "binding_factors", where | {"row": number, "ptdf": _factors(record)[row, hub]}
 
 
-def _telling_buses(coupling: Coupling, prices: Prices, zone: Text) -> Mask:
+def _telling_buses(coupling: Coupling, prices: Prices, case: Case) -> Mask:
     """(periods, buses): the ends of links, and each zone's cheapest and dearest on each island."""
-    first, group = group_rows(zone, coupling.region)
+    first, group = group_rows(case.buses.zone, coupling.region)
     starts = np.searchsorted(np.sort(group), np.arange(len(first)))
     kept = np.zeros(prices.shape, dtype=bool)
     for sign in (1, -1):
-        order = np.lexsort((sign * prices.round(6), np.broadcast_to(group, prices.shape)))
+        rank = np.where(terminal_buses(case), np.inf, sign * prices.round(6))
+        order = np.lexsort((rank, np.broadcast_to(group, prices.shape)))
         np.put_along_axis(kept, order[:, starts], True, axis=1)
     kept[:, coupling.borders.from_zone] = True
     return kept

@@ -47,7 +47,9 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
     before, after = (by_zone(d.net_injection(case.generators.bus)) for d in (market, final))
     served = both(by_zone(market.served), by_zone(final.served))
     yield "totals", {"time": times} | run.totals
-    yield long("prices", "zone", priced, price=run.prices[:, : len(priced)])
+    yield long(
+        "prices", "zone", priced, price=np.where(run.priced, run.prices, np.nan)[:, : len(priced)]
+    )
     yield long("net_positions", "zone", zones, mw=before, final_mw=after)
     yield long("demand", "zone", zones, demand_mw=by_zone(run.system.demand), **served)
     yield long("dispatch", "generator", case.generators.id, **both(market.output, final.output))
@@ -58,13 +60,16 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
     yield long("link_flows", "link", case.links.id, **both(market.link_flow, final.link_flow))
 
     coupling = run.records[0].capacity.coupling
+    both_priced = (
+        run.priced[:, coupling.borders.from_zone] & run.priced[:, coupling.borders.to_zone]
+    )
     name, columns = long(
         "borders",
         "border",
         coupling.borders.id,
         capacity_mw=run.joined(lambda record: record.capacity.coupling.borders.capacity.T),
         flow_mw=run.joined(lambda record: record.outcome.flows),
-        shadow_price=run.joined(lambda record: record.outcome.border_prices),
+        shadow_price=run.joined(lambda record: record.outcome.border_prices) * both_priced,
     )
     for end, zone in _columns(coupling.borders, "from_zone", "to_zone").items():
         columns[end] = np.tile(coupling.zones[zone], len(times))

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from tieline.results.indicators import real_prices
 from tieline.results.moves import moves_at
 from tieline.results.result import Result
 
@@ -42,6 +43,10 @@ class Period:
     def power(self, figure: str) -> float:
         """A figure in MWh as MW."""
         return float(self.totals[figure]) / self.hours
+
+    def prices(self, name: str, key: str) -> pd.Series:
+        """Without terminals and places that have none."""
+        return real_prices(self._result, self[name], key)
 
     @cached_property
     def moves(self) -> pd.Series:

@@ -21,9 +21,13 @@ _LISTED = 12
 
 
 def tell(period: Period, words: Words) -> list[str]:
-    prices = period.by("prices", "zone")["price"]
+    prices = period.prices("prices", "zone")
+    if prices.empty:
+        return ["There was no day-ahead price, as nobody could buy."]
     prices = prices.loc[prices.round(6).sort_index().sort_values(kind="stable").index]
     lines = [_levels(period, prices, words), *_marginal_orders(period, prices, words)]
+    if none := [_place(period, name) for name in period["prices"].query("price.isna()")["zone"]]:
+        lines.insert(1, f"Cut off from any buyer, and so without a price: {words.names(none)}.")
     if prices.max() - prices.min() >= CENT:
         lines += _trade(period, words)
         lines += _spreads(period, prices, words)
@@ -48,7 +52,7 @@ def _marginal_orders(period: Period, prices: pd.Series, words: Words) -> Iterato
     if period.is_nodal:  # its bids are known by zone, and its prices by bus
         return
     bids = period["bids"].query("kind == 'step'")
-    price, ends = prices[bids["zone"]].to_numpy(), bids[["price", "price_end"]]
+    price, ends = prices.reindex(bids["zone"]).to_numpy(), bids[["price", "price_end"]]
     at_price = (ends.min(axis=1) - CENT < price) & (price < ends.max(axis=1) + CENT)
     orders = bids[at_price].groupby(["zone", "side"])[["accepted_mw", "offered_mw"]].sum()
     if found := [
@@ -61,7 +65,7 @@ def _marginal_orders(period: Period, prices: pd.Series, words: Words) -> Iterato
 
 def _trade(period: Period, words: Words) -> Iterator[str]:
     zones = period.by("net_positions", "zone")["mw"]
-    if not period.is_nodal:  # the auction's, as a schedule may differ from what was sold
+    if not period.is_nodal:  # the auction's, which results of 0.1.0 have only here
         zones = period.by("hubs", "hub")["mw"][zones.index]
     if positions := words.changes(zones.items()):
         yield f"The net positions, with exports positive, were {positions}."

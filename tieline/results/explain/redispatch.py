@@ -141,8 +141,8 @@ def _moves(period: Period, words: Words) -> Iterator[str]:
         yield f"In all, redispatch made up for {lack} of {mw(abs(gap))} in the schedules."
     if len(moved):
         yield from _why(period)
-    if len(moved) and len(local := period["local_prices"]):
-        yield f"In the market for redispatch, the local price was {_range(local['price'])}."
+    if len(moved) and len(local := period.prices("local_prices", "bus")):
+        yield f"In the market for redispatch, the local price was {_range(local)}."
 
 
 def _position_changes(period: Period) -> pd.Series:

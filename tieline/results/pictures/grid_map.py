@@ -7,7 +7,7 @@ import pandas as pd
 
 from tieline.arrays import Floats, Index, Mask, group_rows
 from tieline.results.figures import COLOURS, as_text, new_figure
-from tieline.results.indicators import period_hours
+from tieline.results.indicators import period_hours, real_prices
 from tieline.results.layout import layout
 from tieline.results.pictures.chart import FAINT, INK, QUIET, Chart, NothingToDraw
 from tieline.results.pictures.map_facts import MapFacts, bus_numbers
@@ -188,7 +188,10 @@ class GridMap:
                 f"{text}<br>Price {number(p, 2)}" for text, p in zip(texts, prices, strict=True)
             ]
             bar = {"title": {"text": "Price (money per MWh)", "side": "right"}, "thickness": 12}
-            marker = {"size": 12 * self._scale, "color": np.nan_to_num(prices).round(2).tolist()}
+            colours = [None if np.isnan(price) else round(price, 2) for price in prices]
+            marker = {"size": 12 * self._scale, "color": colours}
+            if (real := real_prices(self._result, period["prices"])).nunique() > 1:
+                marker |= {"cmin": round(real.min(), 2), "cmax": round(real.max(), 2)}
             marker |= {"colorscale": "Cividis", "colorbar": bar | {"len": 0.6}}
         moves, most = [], max(facts.up.max(), facts.down.max())
         for way, mw, colour in (("up", facts.up, COLOURS[0]), ("down", facts.down, "#F0E442")):

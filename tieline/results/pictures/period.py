@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tieline.results.indicators import real_prices
 from tieline.results.result import Result
 from tieline.results.verdict import NEGLIGIBLE, number
 
@@ -43,10 +44,11 @@ class Period:
     @cached_property
     def price_ranges(self) -> dict[str, tuple[float, float]]:
         """Each zone's lowest and highest price, which differ only in a nodal run."""
-        zones, prices = self["prices"]["zone"], self["prices"]["price"]
+        zone = self.result["buses"].set_index("bus")["zone"]
         if not self.is_nodal:
-            return {zone: (price, price) for zone, price in zip(zones, prices, strict=True)}
-        by_zone = prices.groupby(zones.map(self.result["buses"].set_index("bus")["zone"]))
+            rows = zip(self["prices"]["zone"], self["prices"]["price"], strict=True)
+            return {zone: (price, price) for zone, price in rows}
+        by_zone = real_prices(self.result, self["prices"]).reindex(zone.index).groupby(zone)
         ranges = by_zone.agg(["min", "max"]).round(6)
         return {zone: (low, high) for zone, low, high in ranges.itertuples()}
 
@@ -74,8 +76,9 @@ class Period:
         low, high = (number(price, 2) for price in self.price_ranges[zone])
         mw = self.positions.get(zone, 0.0)
         trade = f"{'exports' if mw > 0 else 'imports'} {number(abs(mw))} MW"
+        price = f"price {low}" if low == high else f"prices {low} to {high}"
         return [
-            f"price {low}" if low == high else f"prices {low} to {high}",
+            "no price" if np.isnan(self.price_ranges[zone][0]) else price,
             trade if abs(mw) >= NEGLIGIBLE else "no net trade",
         ]
 

@@ -118,8 +118,10 @@ def _observed(result: Result, case: Case) -> _Market:
     periods = binding.groupby("line")["time"].nunique().reindex(lines.id, fill_value=0).to_numpy()
     congested = np.flatnonzero(periods)
     ptdf = Network(len(case.buses), lines, case.links).ptdf(congested).T
+    prices = price_table(result)[case.buses.id].T
     features = {
-        "prices": price_table(result)[case.buses.id].to_numpy().T,
+        # A bus without a price takes the period's mean, so that it is no outlier.
+        "prices": prices.fillna(prices.mean()).fillna(0.0).to_numpy(),
         "ptdf": ptdf * np.sqrt(periods[congested] / summary["periods"]),
     }
     first, last = result["totals"]["time"].iloc[[0, -1]]
