@@ -20,9 +20,23 @@ Mask = NDArray[np.bool_]
 Text = NDArray[np.str_]
 
 
-def filled(value: float | str) -> Any:
-    """A field of `Columns` that has `value` in every row unless it is given."""
-    return field(default=None, metadata={"fill": value})
+def filled(value: float | str, *, added: bool = False) -> Any:
+    """A field of `Columns` that has `value` in every row unless it is given.
+
+    A field that was `added` after the first release counts in hashes only where it is given.
+    """
+    return field(default=None, metadata={"fill": value, "added": added})
+
+
+def hashed_fields(record: Any) -> list[tuple[str, Any]]:
+    """The names and values that identify a dataclass, the same in every release."""
+    return [
+        (own.name, values)
+        for own in fields(record)
+        for values in [getattr(record, own.name)]
+        if not own.metadata.get("added")
+        or not np.array_equal(values, np.full(len(values), own.metadata["fill"]), equal_nan=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)

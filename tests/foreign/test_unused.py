@@ -35,7 +35,8 @@ def test_tables_that_hold_records_and_are_not_used_are_named():
     notes = Notes()
     tables = {"bus": ["1"], "empty": [], "tcsc": ["t1"], "unread": None}
     note_unused_tables(notes, "table", tables, ["bus"])
-    assert digest(notes.notes) == ["Dropped the table tcsc: 1 (t1).", "Dropped the table unread."]
+    assert str(notes.notes[0]) == "Dropped the table tcsc: 1 (t1)."
+    assert digest(notes.notes) == ["Dropped whole: tcsc (t1); unread."]
 
 
 def test_a_table_takes_one_line_of_the_terminal():

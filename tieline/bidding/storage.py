@@ -13,8 +13,9 @@ def limit_prices(day: UnitProspect) -> tuple[Prices, Prices]:
     """The most that each store pays for a MWh, and the least that it asks."""
     units, rules = day.units, day.terms.rules
     worth = day.forecast.mean(axis=0).clip(0)
-    bid, ask = worth * units.charge_efficiency, worth / units.discharge_efficiency + units.cost
-    return bid, ask.clip(rules.min_price)
+    bid = worth * units.charge_efficiency - units.charge_cost
+    ask = worth / units.discharge_efficiency + units.cost
+    return np.maximum(bid, min(rules.min_price, 0.0)), ask.clip(rules.min_price)
 
 
 def best_plan(day: UnitProspect) -> MW:
@@ -23,7 +24,7 @@ def best_plan(day: UnitProspect) -> MW:
     price, available = np.tile(day.forecast, (2, 1)), np.tile(day.available, (2, 1))
     # Of equal plans the one that waits wins, and a store does not cycle for nothing.
     waiting = 1e-4 * (2 - np.arange(len(price))[:, None] / len(price))
-    bought = lp.columns(0.0, units.charge_mw, price + waiting)
+    bought = lp.columns(0.0, units.charge_mw, price + units.charge_cost + waiting)
     sold = lp.columns(0.0, available, units.cost - price + waiting)
     least = np.zeros(price.shape)
     least[-1] = day.state.charge
@@ -98,5 +99,5 @@ class StorageOrders:
         power = day.available.T, (units.charge_mw + 0 * day.available).T
         sizes = *power, units.energy_mwh, day.state.charge
         efficiencies = units.charge_efficiency, units.discharge_efficiency
-        stores = Stores(day.id, day.zone, units.cost, *sizes, *efficiencies)
+        stores = Stores(day.id, day.zone, units.cost, *sizes, *efficiencies, units.charge_cost)
         return Offer(Orders(stores=stores), store_item=np.arange(len(units)))

@@ -30,6 +30,7 @@ OF_STORES = (
     optional("discharge_efficiency", 1.0, "share"),
     optional("initial_mwh", 0.0, low=0),
     optional("cost", 0.0, low=0),
+    optional("charge_cost", 0.0, low=0),
 )
 
 TABLES = (

@@ -77,7 +77,8 @@ class Generators(Columns):
     charge_efficiency: Floats = filled(1.0)
     discharge_efficiency: Floats = filled(1.0)
     curtailment_cost: Prices = filled(0.0)  # the scenario's, per MWh unused; no true cost
-    dispatchable: Floats = filled(np.nan)  # 1 or 0, or NaN where the case does not say
+    dispatchable: Floats = filled(np.nan, added=True)  # 1 or 0, or NaN if the case does not say
+    charge_cost: Prices = filled(0.0, added=True)  # per MWh that a store takes
 
     def __post_init__(self) -> None:
         super().__post_init__()

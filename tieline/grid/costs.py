@@ -34,7 +34,8 @@ class Bands(Columns):
         above = cls(unit, edges[unit, band], edges[unit, band + 1], cost[unit, band], slope)
         stores = np.flatnonzero(units.charge_mw > 0)
         none = np.zeros(len(stores))
-        return cls.join([above, cls(stores, -units.charge_mw[stores], none, none, none)])
+        below = cls(stores, -units.charge_mw[stores], none, none - units.charge_cost[stores], none)
+        return cls.join([above, below])
 
 
 def energy_cost(units: Generators, output: MW) -> Floats:
@@ -44,7 +45,7 @@ def energy_cost(units: Generators, output: MW) -> Floats:
     bands = Bands.of(units)
     start, end = bands.low.clip(0), output[..., bands.generator].clip(bands.low, bands.high).clip(0)
     area = (end - start) * (bands.cost + bands.slope * (start + end) / 2)
-    return sum_by(area, bands.generator, len(units))
+    return sum_by(area, bands.generator, len(units)) - units.charge_cost * output.clip(max=0)
 
 
 def mean_cost(units: Generators, before: MW, after: MW) -> Prices:

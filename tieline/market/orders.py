@@ -119,6 +119,7 @@ class Stores(Columns):
     initial_mwh: Floats
     charge_efficiency: Floats
     discharge_efficiency: Floats
+    charge_price: Prices = filled(0.0, added=True)  # asked for each MWh bought
 
 
 @dataclass(frozen=True, eq=False)

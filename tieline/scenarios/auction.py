@@ -3,13 +3,14 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from tieline.arrays import hashed_fields
 from tieline.errors import InputError, SolverError
 from tieline.formats.book import WrittenBook, read_book
 from tieline.formats.book_frames import Frames
@@ -185,9 +186,9 @@ def _choices(book: Book, clearing: Clearing) -> dict[str, Any]:
 def _feed(digest: Any, value: Any) -> None:
     """The values of a book, wherever its files lie and however they are saved."""
     if is_dataclass(value):
-        for field in fields(value):
-            digest.update(field.name.encode())
-            _feed(digest, getattr(value, field.name))
+        for name, part in hashed_fields(value):
+            digest.update(name.encode())
+            _feed(digest, part)
     elif isinstance(value, list | tuple):
         for item in value:
             _feed(digest, item)

@@ -10,7 +10,7 @@ from tieline.results.explain import Explanation, explain_period
 from tieline.results.opening import load
 from tieline.results.pictures.period import telling_periods
 from tieline.results.result import Result
-from tieline.results.schema import TABLES
+from tieline.results.schema import ADDED, TABLES
 from tieline.results.study.folder import StudyResult
 from tieline.scenarios.periods import Time, run_time
 
@@ -39,7 +39,7 @@ def _run(result: Result | StudyResult) -> Result:
             f"{place} is the result of an auction alone, and only a run can be explained. "
             "Its report.html has the prices, and what limited trade."
         )
-    if missing := [name for name in TABLES if name not in result]:
+    if missing := [name for name in TABLES if name not in result and name not in ADDED]:
         raise InputError(f'{place}: has no table "{missing[0]}". Run its scenario again.')
     return result
 

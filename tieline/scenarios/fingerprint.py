@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from tieline.arrays import hashed_fields
 from tieline.formats.table import Table
 
 _DEEPEST = 20
@@ -45,7 +46,7 @@ def _feed(hashed: Any, value: Any, depth: int) -> None:
     elif isinstance(value, dict):
         parts = sorted(value.items(), key=lambda item: str(item[0]))
     elif is_dataclass(value) and not isinstance(value, type):
-        parts = [(field.name, getattr(value, field.name)) for field in fields(value)]
+        parts = hashed_fields(value)
     elif isinstance(value, FunctionType):
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         named = [value.__globals__.get(name) for name in value.__code__.co_names]

@@ -72,7 +72,7 @@ def _users_table(draft: Draft, path: Path, spec: TableSpec, options: ImportOptio
 
 def _require_known(draft: Draft, table: Table, column: str, known: pd.Series) -> None:
     """A user's table may also name what the import has dropped."""
-    whole = [note for note in draft.notes if note.kind == "dropped" and not note.attribute]
+    whole = [note for note in draft.notes if note.kind == "dropped" and not note.table]
     gone = {name for note in whole for name in note.ids}
     unknown = ~pd.Index(table[column]).isin({"", *known.astype(str), *gone})
     if (at := table.first(unknown)) is not None:

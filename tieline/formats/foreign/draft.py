@@ -19,7 +19,7 @@ Items = Iterable[object] | int | None
 class Note:
     """Something that an import or an export dropped or assumed, and the ids that it concerns.
 
-    A note on an attribute that an import did not use has the source's names for it and its table.
+    A note on what an import did not use has the source's names for the table and the attribute.
     """
 
     kind: Literal["dropped", "assumed", "read"]

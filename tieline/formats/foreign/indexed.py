@@ -41,9 +41,9 @@ def read_indexed(
     return table
 
 
-def other_columns(sheet: Sheet, names: Sequence[str]) -> list[str]:
-    known = {"", *map(fold, names)}
-    return [cells.header for cells in sheet.columns[1:] if fold(cells.header) not in known]
+def other_columns(sheet: Sheet, names: Sequence[str]) -> list[Cells]:
+    known = set(map(fold, names))
+    return [cells for cells in sheet.columns[1:] if fold(cells.header) not in known]
 
 
 def as_frame(table: Table) -> pd.DataFrame:

@@ -5,6 +5,7 @@ never heard of is not lost in silence.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -27,9 +28,14 @@ def note_unused(
     for attribute, cells in records.items():
         if attribute not in used:
             is_set = ~_at_default(cells, (defaults or {}).get(attribute, ()))
-            if ids := tuple(map(str, cells.index[is_set].unique())):
-                what = f"{attribute} of {table}"
-                notes.notes.append(Note("dropped", what, len(ids), ids, table, str(attribute)))
+            note_attribute(notes, table, str(attribute), cells.index[is_set])
+
+
+def note_attribute(notes: Notes, table: str, attribute: str, ids: Iterable[object]) -> None:
+    """Note one unused attribute, if there are `ids` at which it is set."""
+    if named := tuple(dict.fromkeys(map(str, ids))):
+        what = f"{attribute} of {table}"
+        notes.notes.append(Note("dropped", what, len(named), named, table, attribute))
 
 
 def note_unused_tables(
@@ -41,7 +47,9 @@ def note_unused_tables(
     """
     for name, records in tables.items():
         if name not in used:
-            notes.dropped(f"the {noun} {name}", records)
+            own = Notes()
+            own.dropped(f"the {noun} {name}", records)
+            notes.notes += [replace(note, table=name) for note in own.notes]
 
 
 def as_records(columns: Iterable[Cells], ids: Sequence[object]) -> pd.DataFrame:
@@ -54,18 +62,22 @@ def as_records(columns: Iterable[Cells], ids: Sequence[object]) -> pd.DataFrame:
 
 
 def digest(notes: Iterable[Note]) -> list[str]:
-    """A sentence for each note, but one for all the unused attributes of a table, at the end."""
+    """A sentence for each note; then one for each table's unused attributes, and one for tables."""
     sentences: list[str] = []
+    whole: list[str] = []
     tables: dict[str, dict[tuple[str, ...], list[str]]] = {}
     for note in notes:
         if note.attribute:
             tables.setdefault(note.table, {}).setdefault(note.ids, []).append(note.attribute)
+        elif note.table:
+            size = _in_short(note.ids) if note.ids else note.count and f"{note.count:,}"
+            whole.append(f"{note.table} ({size})" if size else note.table)
         else:
             sentences.append(str(note))
     for table, groups in tables.items():
         parts = [f"{', '.join(names)} ({_in_short(ids)})" for ids, names in groups.items()]
         sentences.append(f"Dropped from {table}: {'; '.join(parts)}.")
-    return sentences
+    return sentences + [f"Dropped whole: {'; '.join(whole)}."] * bool(whole)
 
 
 def _in_short(ids: tuple[str, ...]) -> str:

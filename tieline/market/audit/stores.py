@@ -34,8 +34,8 @@ def best_use(facts: Facts) -> Iterator[Violation]:
     stores = facts.book.orders.stores
     for store in range(0 if facts.cut.any() else len(stores.id)):
         price, power = facts.prices[:, stores.zone[store]], facts.store_power[store]
-        gain, level = np.array([price - stores.price[store], -price]), _level(facts, store)
-        programme = Programme()
+        gain = np.array([price - stores.price[store], -price - stores.charge_price[store]])
+        level, programme = _level(facts, store), Programme()
         more = programme.variables(0.0, room(_most(facts, store) - power), gain - PRICE)
         less = programme.variables(0.0, room(power), -gain - PRICE)
         stored = sparse.kron(_rates(facts, store)[None], np.tri(facts.periods))

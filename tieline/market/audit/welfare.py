@@ -11,6 +11,7 @@ from tieline.market.audit.violation import MONEY, PRICE, Violation, number
 def as_stated(facts: Facts) -> Iterator[Violation]:
     steps, blocks, conditions = facts.steps, facts.blocks, facts.complex_orders
     stated, bound = facts.clearing.welfare, facts.clearing.bound
+    stores = facts.book.orders.stores
     step_energy = facts.accepted * steps.length * facts.hours
     block_energy = facts.ratio * facts.profiles.sum(axis=1) * facts.hours
     part = facts.accepted / np.where(steps.quantity > 0, steps.quantity, np.inf)
@@ -18,7 +19,8 @@ def as_stated(facts: Facts) -> Iterator[Violation]:
         step_energy @ (steps.side * steps.price + abs(steps.rise) * part / 2)
         + block_energy @ (blocks.side * blocks.price)
         + (facts.flows @ facts.book.coupling.borders.tariff).sum() * facts.hours
-        + facts.store_power[:, 0].sum(axis=1) @ facts.book.orders.stores.price * facts.hours
+        + facts.store_power[:, 0].sum(axis=1) @ stores.price * facts.hours
+        + facts.store_power[:, 1].sum(axis=1) @ stores.charge_price * facts.hours
         + conditions.fixed_term[conditions.scalable & facts.active].sum()
         + sum(alternative.cost[period] for period, alternative in enumerate(facts.chosen))
     )

@@ -121,7 +121,7 @@ class Model:
         lp, stores, hours = self._lp, self.book.orders.stores, self.book.hours
         sell = stores.sell_mw.reshape(len(stores), self.book.periods)
         sold = lp.columns(0.0, sell, stores.price[:, None])
-        bought = lp.columns(0.0, stores.buy_mw.reshape(sell.shape))
+        bought = lp.columns(0.0, stores.buy_mw.reshape(sell.shape), stores.charge_price[:, None])
         self.store = np.stack([sold, bought], axis=1)
         lp.put(self.balance.T[stores.zone, None], self.store, [[1.0], [-1.0]])
         carried = np.zeros(sell.shape)

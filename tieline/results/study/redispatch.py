@@ -20,7 +20,7 @@ INDICATORS = (
 
 def redispatch_indicators(result: Result) -> dict[str, float]:
     units, hours = result["generators"], period_hours(result)
-    moves = np.vstack(list(moves_in_parts(result)))
+    moves = np.vstack(list(moves_in_parts(result)) or [np.zeros((result.summary["periods"], 0))])
     raised, moved = moves.clip(0).sum(axis=1), (np.abs(moves) > NEGLIGIBLE).sum(axis=1)
     net = moves @ pd.get_dummies(units["zone"]).to_numpy(float)
     # Where demand is shed or restored, one side is larger, and that part crosses no border.

@@ -11,6 +11,7 @@ from tieline.formats.columns import interpret
 from tieline.formats.delimited import read_delimited
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft
 from tieline.formats.foreign.indexed import ID, header, ids_first, other_columns, read_indexed
+from tieline.formats.foreign.unused import as_records, note_unused, note_unused_tables
 from tieline.formats.guards import check_file
 from tieline.formats.ids import natural_order
 from tieline.formats.names import fold
@@ -24,7 +25,6 @@ from tieline.formats.workbook import Workbook
 _STEP = "timestep"
 _UTC = "utc_timestamp"
 _CLOCKS = (_UTC, "datetime")
-_ABOUT = ("data_structure", "zones", "technology")  # these hold nothing that a model uses
 
 
 class DataSet:
@@ -52,8 +52,9 @@ class DataSet:
         sheet = ids_first(self._sheet(name, *names), ID)
         if name in ("nodes", "plants") and not len(sheet.rows):
             raise InputError(f"{sheet.file} has a header but no rows. Expected at least one.")
-        self.draft.dropped(f"columns of {name}", other_columns(sheet, names))
-        return read_indexed(sheet, columns, self._options, self._remarks)
+        table = read_indexed(sheet, columns, self._options, self._remarks)
+        note_unused(self.draft, name, as_records(other_columns(sheet, names), table[ID].tolist()))
+        return table
 
     def has_rows(self, name: str, *columns: str) -> bool:
         return name in self and len(self._sheet(name, *columns).rows) > 0
@@ -97,8 +98,8 @@ class DataSet:
         return pd.date_range(start, periods=len(steps), freq="h")
 
     def finish(self) -> Draft:
-        used = {*self._sheets, *map(fold, _ABOUT)}
-        self.draft.dropped("tables", [t for name, t in self._titles.items() if name not in used])
+        unread = {title: None for name, title in self._titles.items() if name not in self._sheets}
+        note_unused_tables(self.draft, "table", unread)
         self.draft.remarks(self._remarks)
         return self.draft
 
@@ -130,6 +131,8 @@ class DataSet:
         kept = [cells for cells in sheet.columns if fold(cells.header) in known]
         table = interpret(replace(sheet, columns=kept), spec, self._options, self._remarks)
         table.require_unique(_STEP, item)
+        unused = other_columns(sheet, [*known, *_CLOCKS])  # the first numbers the rows, or is known
+        note_unused(self.draft, sheet.file, as_records(unused, table[item].tolist()))
         frame = pd.DataFrame(table.columns).pivot(index=_STEP, columns=item, values=value)
         if len(gaps := frame.columns[frame.isna().any()]):
             step = frame[gaps[0]].isna().idxmax()

@@ -6,6 +6,7 @@ from pathlib import Path
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.pypsa.export import write
 from tieline.formats.foreign.pypsa.grid import add_grid
+from tieline.formats.foreign.pypsa.leftovers import note_leftovers
 from tieline.formats.foreign.pypsa.library import library
 from tieline.formats.foreign.pypsa.loading import load
 from tieline.formats.foreign.pypsa.source import Source
@@ -32,4 +33,5 @@ def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
         source = Source(load(pypsa, path, options.files, draft), path.name, draft)
         add_grid(source)
         add_units(source)
+        note_leftovers(source)
     return draft

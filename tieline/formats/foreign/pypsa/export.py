@@ -34,7 +34,7 @@ def write(case: Case, path: Path, set_points: SetPoints | None = None) -> list[N
         network.snapshot_weightings = pd.Series(hours, network.snapshots)
         _add_grid(network, case, log)
         _add_generators(network, case, log)
-        _add_stores(network, case)
+        _add_stores(network, case, log)
         if set_points is not None:
             _fix(network, case, set_points)
         about = {"format_version": _EXPORT_VERSION, "notes": [str(note) for note in log.notes]}
@@ -157,8 +157,9 @@ def _add_curves(network: Any, units: Generators) -> None:
         network.c.generators.piecewise["marginal_cost"] = table
 
 
-def _add_stores(network: Any, case: Case) -> None:
+def _add_stores(network: Any, case: Case, log: Notes) -> None:
     stores = case.generators.take(case.generators.is_store)
+    log.dropped("charge_cost, which a storage unit has not", stores.id[stores.charge_cost != 0])
     size = np.where(stores.capacity_mw > 0, stores.capacity_mw, 1.0)
     _add(
         network,

@@ -10,7 +10,7 @@ _LEAST_LIMIT_MW = 0.001
 
 
 def add_grid(source: Source) -> None:
-    network, draft = source.network, source.draft
+    draft = source.draft
     draft.tables |= {"buses": _buses(source), "links": _links(source)}
     _add_lines(source)
     ends = [
@@ -19,16 +19,12 @@ def add_grid(source: Source) -> None:
     if len(buses := source.buses.index) > 1:
         alone = buses[~buses.isin(pd.concat(ends))]
         draft.assumed("that buses with no line or link serve their demand on their own", alone)
-    shunts = source.parts["shunt_impedances"]
-    draft.dropped("shunts, as PyPSA's optimisation does", shunts.index[shunts["g"] != 0])
-    draft.dropped("processes", network.processes.index)
-    draft.dropped("global constraints", network.global_constraints.index)
 
 
 def _buses(source: Source) -> pd.DataFrame:
     buses = source.buses
     others = source.network.buses.index.difference(buses.index, sort=False)
-    source.draft.dropped("buses of other carriers than electricity", others)
+    source.drop("buses", "buses of other carriers than electricity", others)
     zone, country = own_text(buses, "zone"), own_text(buses, "country")
     source.draft.assumed(
         "a bidding zone for each country; --zones sets others",
@@ -50,7 +46,6 @@ def _add_lines(source: Source) -> None:
     )
     ids = transformers.index
     transformers["shift_deg"] = source.mean("transformers", "phase_shift", ids)
-    source.drop_unusual("transformers", ids, "phase_shift_min", "phase_shift_max")
     if ids.isin(lines.index).any():
         draft.assumed('the id "transformer ID", as lines and transformers share ids', len(ids))
         transformers, more = (
@@ -84,9 +79,10 @@ def _branches(source: Source, kind: str, rated: bool) -> tuple[pd.DataFrame, pd.
     share = source.over_time(kind, "s_max_pu", part.index)
     limit = share * part["size"]
     absent = np.isinf(part["reactance"]) | ~(limit.max() > 0)
-    draft.dropped(f"{kind} with no circuits or no capacity", part.index[absent])
+    source.drop(kind, f"{kind} with no circuits or no capacity", part.index[absent])
     part, share, limit = part[~absent], share.loc[:, ~absent], limit.loc[:, ~absent]
-    source.drop_unusual(kind, part.index, "v_ang_max")
+    source.use(kind, part.index[part["type"] != ""], "length", "num_parallel", "tap_position")
+    source.use(kind, direct.index[direct], "r")
     varies = limit.max() > limit.min()
     margin = ~varies & (share.max() < 1)
     draft.assumed(
@@ -107,12 +103,8 @@ def _links(source: Source) -> pd.DataFrame:
     ids = part.index
     forth = (source.mean("links", "p_max_pu", ids) * part["size"]).clip(lower=0)
     back = (-source.mean("links", "p_min_pu", ids) * part["size"]).clip(lower=0)
-    source.drop_unusual(
-        "links", ids, "efficiency", "marginal_cost", "marginal_cost_quadratic", "p_set"
-    )
-    source.drop_unusual("links", ids, "committable", "ramp_limit_up", "ramp_limit_down", "delay")
     idle = (forth == 0) & (back == 0)
-    draft.dropped("links with no capacity", ids[idle])
+    source.drop("links", "links with no capacity", ids[idle])
 
     waiting: dict[tuple[str, str], list[str]] = {}
     joined = []

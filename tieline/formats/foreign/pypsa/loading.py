@@ -25,6 +25,7 @@ from tieline.formats.foreign.indexed import (
     truth,
 )
 from tieline.formats.foreign.sources import need
+from tieline.formats.foreign.unused import as_records, note_unused, note_unused_tables
 from tieline.formats.guards import MAX_CELLS, check_count, check_file
 from tieline.formats.names import fold
 from tieline.formats.options import ReadOptions
@@ -45,7 +46,7 @@ def load(pypsa: ModuleType, path: Path, options: ReadOptions, notes: Notes) -> A
         if path.is_dir():
             _Folder(path, replace(options, timezone=None), notes).fill(network)
         else:
-            _check_netcdf(path)
+            _check_netcdf(path, [own.list_name for own in network.components.values()], notes)
             network.import_from_netcdf(path.resolve())
         if network.has_scenarios or network.has_periods:
             raise _several(path)
@@ -71,7 +72,7 @@ def _by_pypsa(path: Path) -> Iterator[None]:
         raise InputError(f"{path.name} cannot be read as a PyPSA network: {reason}") from None
 
 
-def _check_netcdf(path: Path) -> None:
+def _check_netcdf(path: Path, components: list[str], notes: Notes) -> None:
     """Its arrays are compressed, so the size of the file says little."""
     check_file(path)
     with need("netCDF4", "pypsa").Dataset(path.resolve()) as file:
@@ -81,6 +82,9 @@ def _check_netcdf(path: Path) -> None:
             raise InputError(
                 f"{path.name} is a netCDF file, but no PyPSA network: it has no buses."
             )
+        known = ("snapshots", "investment_periods", *(f"{name}_" for name in components))
+        unknown = {name: None for name in file.variables if not name.startswith(known)}
+        note_unused_tables(notes, "variable", unknown)
 
 
 class _Folder:
@@ -103,7 +107,7 @@ class _Folder:
             if f"{component.list_name}.csv" in self._left:
                 self._static(network, component)
                 self._series(network, component)
-        about = ("network", "investment_periods", "sub_networks", "shapes")
+        about = ("network", "investment_periods", "sub_networks")
         self._notes.dropped("files", [n for n, f in self._left.items() if f.stem not in about])
         self._notes.remarks(self._remarks)
 
@@ -112,20 +116,22 @@ class _Folder:
         return read_delimited(file, header(*columns), self._options, self._remarks)
 
     def _snapshots(self, network: Any) -> None:
-        weights = ("objective", "weightings")
-        sheet = self._sheet("snapshots.csv", "snapshot", "name", *weights)
+        weights, others = ("objective", "weightings"), ("stores", "generators")
+        sheet = self._sheet("snapshots.csv", "snapshot", "name", *others, *weights)
         columns = {fold(cells.header): cells for cells in sheet.columns}
         if "period" in columns:
             raise _several(self._path)
         stamps = columns.get("snapshot", sheet.columns[0])
-        spec = [optional(name, math.nan) for name in weights]
+        spec = [optional(name, math.nan) for name in (*weights, *others)]
         table = read_indexed(sheet, spec, self._options, self._remarks)
         names = pd.Index(stamps.text().to_pylist())
         dated = names.str.contains(r"\d[-/. ]\w+[-/., ]+\d").any()
         index = read_times(stamps, self._options) if dated else names
         network.set_snapshots(index.tz_convert(None) if getattr(index, "tz", None) else index)
-        weight = as_frame(table).bfill(axis=1)["objective"].fillna(1.0)
-        network.snapshot_weightings["objective"] = weight.to_numpy()
+        given = as_frame(table)
+        for name in ("objective", *others):
+            weight = given[name].fillna(given["weightings"]).fillna(1.0)
+            network.snapshot_weightings[name] = weight.to_numpy()
 
     def _static(self, network: Any, component: Any) -> None:
         kinds = component.defaults["typ"].drop("name").to_dict()
@@ -138,7 +144,7 @@ class _Folder:
         ]
         table = read_indexed(sheet, columns, self._options, self._remarks)
         unknown = other_columns(sheet, list(kinds))
-        self._notes.dropped(f"columns of {sheet.file} that PyPSA does not define", unknown)
+        note_unused(self._notes, component.list_name, as_records(unknown, table[ID].tolist()))
         given = {}
         for name in sorted(table.given - {ID}):
             values = pd.Series(
@@ -156,7 +162,6 @@ class _Folder:
                 continue
             is_input = component.defaults["status"].get(attribute, "").startswith("Input")
             if not is_input and attribute not in _LEVELS:
-                del self._left[name]
                 continue
             frame = self._wide(self._sheet(name, "snapshot", "name"), len(network.snapshots))
             for item in frame.columns.difference(ids := component.static.index):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tieline.arrays import Index
+from tieline.arrays import Floats, Index
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft
 from tieline.formats.guards import MAX_PERIODS, check_count
@@ -20,13 +20,18 @@ _MINUTES = (60, 30, 15)
 
 
 class Source:
-    """`parts` holds the active components of each kind, with their capacity as `size`."""
+    """`parts` holds the active components of each kind, with their capacity as `size`.
+
+    `used` has the ids whose attribute was read, by kind and attribute; `gone` the ids dropped.
+    """
 
     def __init__(self, network: Any, name: str, draft: Draft) -> None:
         self.network, self.name, self.draft = network, name, draft
+        self.used: dict[tuple[str, str], set[str]] = {}
+        self.gone: dict[str, set[str]] = {}
         sizes = [network.c[kind].static[f"{size}_opt"] for kind, size in _SIZES.items()]
         self.is_solved = any((size > 0).any() for size in sizes)
-        self.parts = {kind: self._active(kind) for kind in (*_SIZES, "loads", "shunt_impedances")}
+        self.parts = {kind: self._active(kind) for kind in (*_SIZES, "loads")}
         buses = network.buses
         wired = [
             network.c[k].static[e] for k in ("lines", "transformers") for e in ("bus0", "bus1")
@@ -34,9 +39,20 @@ class Source:
         electric = buses["carrier"].str.lower().isin(_ELECTRIC) | buses.index.isin(pd.concat(wired))
         self.buses: pd.DataFrame = buses[electric] if electric.any() else buses
         self.times, self._snapshot, self.snapshot_hours = self._periods()
+        self.period_hours = self.snapshot_hours.sum() / len(self.times)
+        self._bound_sizes()
+
+    def use(self, kind: str, ids: pd.Index, *attributes: str) -> None:
+        for attribute in attributes:
+            self.used.setdefault((kind, attribute), set()).update(ids)
+
+    def drop(self, kind: str, what: str, ids: pd.Index) -> None:
+        self.draft.dropped(what, ids)
+        self.gone.setdefault(kind, set()).update(ids)
 
     def over_time(self, kind: str, attribute: str, ids: pd.Index) -> pd.DataFrame:
         """A row per snapshot and a column per component, whether or not the value varies."""
+        self.use(kind, ids, attribute)
         component = self.network.c[kind]
         fixed = component.static.loc[ids, attribute].to_numpy(dtype=float)
         values = np.tile(fixed, (len(self.network.snapshots), 1))
@@ -60,23 +76,9 @@ class Source:
         self.draft.assumed(f"the mean over time of {attribute} for {kind}", ids[varies])
         return values.mean().where(varies, values.max())
 
-    def drop_unusual(self, kind: str, ids: pd.Index, *attributes: str) -> None:
-        """Note the components that set one of these attributes, which a case cannot hold."""
-        component = self.network.c[kind]
-        for attribute in attributes:
-            values = component.static.loc[ids, [attribute]].T
-            if component.defaults.at[attribute, "varying"]:
-                values = self.over_time(kind, attribute, ids)
-            usual = component.defaults.at[attribute, "default"]
-            unusual = (values.notna() & (values != usual)).any()
-            for name, curves in component.piecewise.items():
-                if name == attribute and curves.size:
-                    unusual |= ids.isin(curves.columns.get_level_values(0))
-            self.draft.dropped(f"{attribute} of {kind}", ids[unusual])
-
     def on_grid(self, kind: str, part: pd.DataFrame) -> pd.DataFrame:
         there = part["bus"].isin(self.buses.index)
-        self.draft.dropped(f"{kind} at buses of other carriers", part.index[~there])
+        self.drop(kind, f"{kind} at buses of other carriers", part.index[~there])
         return part[there]
 
     def by_period(self, values: pd.DataFrame) -> pd.DataFrame:
@@ -86,7 +88,7 @@ class Source:
 
     def _active(self, kind: str) -> pd.DataFrame:
         part, buses = self.network.c[kind].static, self.network.buses.index
-        self.draft.dropped(f"{kind} that are not active", part.index[~part["active"]])
+        self.drop(kind, f"{kind} that are not active", part.index[~part["active"]])
         part = part[part["active"]]
         for end in sorted({"bus", "bus0", "bus1"}.intersection(part.columns)):
             for name, bus in part[end][~part[end].isin(buses)].items():
@@ -99,11 +101,30 @@ class Source:
             chosen, what = part[f"{size}_opt"], "the optimised capacity"
         else:
             chosen, what = part[[size, f"{size}_min"]].max(axis=1), "no expansion"
+            self.use(kind, part.index[free], f"{size}_min")
         self.draft.assumed(f"{what} for extendable {kind}", part.index[free])
         return part.assign(size=chosen.where(free, part[size]))
 
-    def _periods(self) -> tuple[pd.DatetimeIndex, Index, float]:
-        """The start of each period, its snapshot, and the mean hours that a snapshot lasts."""
+    def _bound_sizes(self) -> None:
+        """A case has no infinite capacity, so one gets ten times all the finite ones and demand."""
+        kinds = ("generators", "storage_units", "links", "stores")
+        sizes = pd.concat([self.parts[kind]["size"] for kind in kinds])
+        if not np.isinf(sizes).any():
+            return
+        loads = self.over_time("loads", "p_set", self.parts["loads"].index)
+        mw = np.ceil(10 * (sizes[np.isfinite(sizes)].sum() + loads.abs().max().sum() + 1))
+        for kind in kinds:
+            part, bound = (
+                self.parts[kind],
+                mw * (self.snapshot_hours.sum() if kind == "stores" else 1),
+            )
+            endless = np.isinf(part["size"])
+            what = f"{bound:,.0f} for an infinite {_SIZES[kind]} of {kind}"
+            self.draft.assumed(what, part.index[endless])
+            part["size"] = part["size"].mask(endless, bound)
+
+    def _periods(self) -> tuple[pd.DatetimeIndex, Index, Floats]:
+        """The start of each period, its snapshot, and the hours that each snapshot lasts."""
         stamps = self.network.snapshots
         weight = self.network.snapshot_weightings["objective"].to_numpy(dtype=float)
         dated = isinstance(stamps, pd.DatetimeIndex)
@@ -130,7 +151,7 @@ class Source:
         )
         if not dated or (times[np.searchsorted(snapshot, range(len(stamps)))] != stamps).any():
             self.draft.assumed(f"that the snapshots follow each other from {start:%F %R}")
-        return times, snapshot, float(hours.mean())
+        return times, snapshot, hours
 
 
 def _are_whole(numbers: np.ndarray) -> bool:

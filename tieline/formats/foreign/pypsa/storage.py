@@ -28,18 +28,8 @@ def storage_units(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
     table["initial_mwh"] *= part["sign"].abs()
     no_pump = table["charge_efficiency"] == 0
     table.loc[no_pump, ["charge_mw", "charge_efficiency"]] = 0.0, 1.0
-    source.drop_unusual(
-        kind,
-        part.index,
-        *("standing_loss", "spill_cost", "marginal_cost_quadratic", "marginal_cost_storage"),
-        *("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set"),
-    )
-    if (
-        curves := source.network.c[kind].piecewise.get("marginal_cost")
-    ) is not None and curves.size:
-        source.draft.dropped(f"piecewise costs of {kind}", curves.columns.unique(0))
     inflow = source.over_time(kind, "inflow", part.index) * part["sign"].abs()
-    return table, inflow * table["discharge_efficiency"]
+    return _in_hours(source, kind, table), inflow * table["discharge_efficiency"]
 
 
 def stores(source: Source) -> tuple[pd.DataFrame, list[str]]:
@@ -52,26 +42,35 @@ def stores(source: Source) -> tuple[pd.DataFrame, list[str]]:
     for name, bus in part["bus"].items():
         taking, giving = links.index[links["bus1"] == bus], links.index[links["bus0"] == bus]
         if bus in grid:
-            power = energy[name] / source.snapshot_hours
+            power = energy[name] / source.network.snapshot_weightings["stores"].clip(1e-6).min()
             rows[name] = {"bus": bus, "power_mw": power, "charge_mw": power}
         elif alone[name] and (row := _through_links(source, taking, giving)):
             rows[name] = row
             used += [*taking, *giving]
     ids = pd.Index(list(rows), dtype=part.index.dtype)
-    source.draft.dropped("stores that serve no one electric bus", part.index.difference(ids))
+    source.drop("stores", "stores that serve no one electric bus", part.index.difference(ids))
     source.draft.assumed("that a store and its two links are one storage unit", len(used) // 2)
-    source.drop_unusual(
-        "stores",
-        ids,
-        *("e_min_pu", "standing_loss", "sign", "p_set", "e_set"),
-        *("marginal_cost", "marginal_cost_quadratic", "marginal_cost_storage"),
-    )
     table = pd.DataFrame(list(rows.values()), ids).assign(
         technology=part["carrier"][ids].replace("", "storage"),
         energy_mwh=energy[ids],
         initial_mwh=initial[ids],
     )
-    return table, used
+    return _in_hours(source, "stores", table), used
+
+
+def _in_hours(source: Source, kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A store fills for a snapshot's weight `stores`, which need not be the hours that it lasts."""
+    weight, hours = source.network.snapshot_weightings["stores"], source.snapshot_hours
+    if np.allclose(weight, hours) or not weight.sum() > 0:
+        return table
+    factor = hours.sum() / weight.sum()
+    how = "as in PyPSA" if np.allclose(weight * factor, hours) else "as in PyPSA on average only"
+    source.draft.assumed(
+        f"{factor:g} times the energy for {kind}, so that they fill {how}, where the "
+        'snapshots have another weight for "stores"',
+        table.index,
+    )
+    return table.assign(**{name: table[name] * factor for name in ("energy_mwh", "initial_mwh")})
 
 
 def _through_links(source: Source, taking: pd.Index, giving: pd.Index) -> dict[str, object] | None:
@@ -92,7 +91,8 @@ def _through_links(source: Source, taking: pd.Index, giving: pd.Index) -> dict[s
         "charge_mw": charge,
         "charge_efficiency": into,
         "discharge_efficiency": out,
-        "cost": (fee_out + fee_in / into) / out if into * out > 0 else 0.0,
+        "cost": fee_out / out if out > 0 else 0.0,
+        "charge_cost": fee_in,
     }
 
 
@@ -106,6 +106,8 @@ def _initial(source: Source, kind: str, part: pd.DataFrame, full: pd.Series) -> 
     if source.is_solved and kind == "stores":
         solved = solved.fillna(0.0)  # PyPSA saves no series that keeps its default
     known = solved.notna()
+    source.use(kind, part.index[part[cyclic]], level)
+    source.use(kind, part.index[~part[cyclic]], first)
     source.draft.assumed(
         f"that cyclic {kind} start as in the solved network, and may end otherwise",
         part.index[part[cyclic] & known],

@@ -21,7 +21,7 @@ def add_units(source: Source) -> None:
     part = _without_shedding(source, source.on_grid(_KIND, source.parts[_KIND]))
     low, high = _range(source, part)
     idle = ((low == 0) & (high == 0)).all() & (part["size"] == 0)
-    draft.dropped("generators with no capacity", part.index[idle])
+    source.drop(_KIND, "generators with no capacity", part.index[idle])
     part, low, high = part[~idle], low.loc[:, ~idle], high.loc[:, ~idle]
     generators, available, taken = _from_zero(source, _generators(source, part), low, high)
 
@@ -32,7 +32,7 @@ def add_units(source: Source) -> None:
     plants, burning = _fuelled(source, links.drop(used))
     inside = links["bus0"].isin(source.buses.index) & links["bus1"].isin(source.buses.index)
     others = links.index[~inside].difference([*used, *plants.index], sort=False)
-    draft.dropped("links to or from other carriers", others)
+    source.drop("links", "links to or from other carriers", others)
 
     generators = pd.concat([generators, rivers, plants])
     storage = pd.concat([units, linked])
@@ -63,7 +63,8 @@ def _without_shedding(source: Source, part: pd.DataFrame) -> pd.DataFrame:
     sheds = part["carrier"].str.lower().isin(_SHEDDING) & (part["sign"] > 0)
     if sheds.any():
         cost = source.over_time(_KIND, "marginal_cost", part.index[sheds]).mean() / part["sign"]
-        source.draft.dropped(
+        source.drop(
+            _KIND,
             f"generators that shed load at {cost.median():,.0f} a MWh; a run reports unserved "
             "demand itself, at market.lost_load_cost",
             part.index[sheds],
@@ -73,11 +74,8 @@ def _without_shedding(source: Source, part: pd.DataFrame) -> pd.DataFrame:
 
 def _range(source: Source, part: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The least and the most that each generator gives its bus, in MW by snapshot."""
-    for name in part.index[np.isinf(part["size"]) | (part["sign"] == 0)]:
-        raise InputError(
-            f'{source.name}, generators, "{name}": expected a finite p_nom, and a sign other than '
-            "0."
-        )
+    for name in part.index[part["sign"] == 0]:
+        raise InputError(f'{source.name}, generators, "{name}": expected a sign other than 0.')
     low, high, fixed = (
         source.over_time(_KIND, name, part.index) for name in ("p_min_pu", "p_max_pu", "p_set")
     )
@@ -97,7 +95,7 @@ def _range(source: Source, part: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFra
 
 def _generators(source: Source, part: pd.DataFrame) -> pd.DataFrame:
     """`sign` turns PyPSA's unit of output, such as kW, into MW."""
-    ids, sign, hours = part.index, part["sign"], source.snapshot_hours
+    ids, sign, hours = part.index, part["sign"], source.snapshot_hours.mean()
     size, committed = part["size"] * sign.abs(), ids[part["committable"]]
 
     def mean(attribute: str, of: pd.Index = ids) -> pd.Series:
@@ -110,10 +108,12 @@ def _generators(source: Source, part: pd.DataFrame) -> pd.DataFrame:
     )
     source.draft.assumed("the lower ramp limit both ways", ids[up.fillna(1) != down.fillna(1)])
     source.draft.assumed("that the cost of shutting down is paid at the start", committed[stop > 0])
-    source.drop_unusual(_KIND, ids, "e_sum_min", "e_sum_max", "maintainable", "p_init")
-    source.drop_unusual(
-        _KIND, committed, "ramp_limit_start_up", "ramp_limit_shut_down", "down_time_before"
-    )
+    source.use(_KIND, committed, "min_up_time", "min_down_time")
+    if hours > source.period_hours:
+        source.draft.assumed(
+            "that a ramp limit holds from each period to the next, within a snapshot too",
+            ids[np.fmin(up, down).notna()],
+        )
     source.draft.assumed("that committable generators may begin on or off, for free", committed)
     own = part.reindex(columns=["co2_t_per_mwh", "fixed_cost"]).astype(float)
     emitted = part["carrier"].map(source.network.carriers["co2_emissions"]).astype(float)
@@ -133,7 +133,7 @@ def _generators(source: Source, part: pd.DataFrame) -> pd.DataFrame:
             "min_stable_mw": mean("p_min_pu", committed) * size,
             "min_up_h": part["min_up_time"][committed] * hours,
             "min_down_h": part["min_down_time"][committed] * hours,
-            "ramp_mw_per_h": np.fmin(up, down) * size / hours,
+            "ramp_mw_per_h": np.fmin(up, down) * size / source.period_hours,
         },
         ids,
     )
