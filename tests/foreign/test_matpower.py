@@ -172,7 +172,7 @@ def test_a_dc_line_keeps_its_range_in_each_direction(imported, low, high, flow):
     # Each MW on it lets bus 1 take over 2 MW from bus 2.
     done = imported(dcline=[f"1 3 1 0 0 0 0 1 1 {low} {high} 0 0 0 0 1 0.01"])
     assert cost(done) == approx(3_900 - 80 * flow)
-    assert noted(done.notes, "losses") == ["1_3"]
+    assert noted(done.notes, "LOSS0 of mpc.dcline") == ["1_3"]
 
 
 def test_rate_c_is_the_limit_after_an_outage_unless_it_is_lower(imported):

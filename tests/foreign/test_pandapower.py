@@ -106,7 +106,7 @@ def test_an_unknown_element_is_named_and_what_a_file_names_is_never_imported(tmp
     control = {"_module": "my_controller", "_class": "Control", "_object": "{}"}
     path = saved(tmp_path / "net.json", two_buses(controller={"object": [control]}))
     done = tieline.import_case(path, tmp_path / "case")
-    assert "Dropped the rows of the table controller: 1." in map(str, done.notes)
+    assert "Dropped the table controller: 1 (0)." in map(str, done.notes)
     assert "my_controller" not in sys.modules
 
 

@@ -19,17 +19,20 @@ def limit_prices(day: UnitProspect) -> tuple[Prices, Prices]:
 
 
 def best_plan(day: UnitProspect) -> MW:
-    """Today's net output in the best plan for two days at the forecast, which ends as it began."""
+    """Today's net output in the best plan for two days at the forecast, which ends as it began.
+
+    A store with a `final_mwh` plans for today alone, and ends it with that.
+    """
     lp, units = Builder(), day.units
     price, available = np.tile(day.forecast, (2, 1)), np.tile(day.available, (2, 1))
     # Of equal plans the one that waits wins, and a store does not cycle for nothing.
     waiting = 1e-4 * (2 - np.arange(len(price))[:, None] / len(price))
-    bought = lp.columns(0.0, units.charge_mw, price + units.charge_cost + waiting)
-    sold = lp.columns(0.0, available, units.cost - price + waiting)
-    least = np.zeros(price.shape)
-    least[-1] = day.state.charge
+    planned = (np.arange(len(price)) < len(day.forecast))[:, None] | np.isnan(units.final_mwh)
+    bought = lp.columns(0.0, units.charge_mw * planned, price + units.charge_cost + waiting)
+    sold = lp.columns(0.0, available * planned, units.cost - price + waiting)
+    least, carried = np.zeros((2, *price.shape))
+    least[-1], carried[0] = _final(day, day.state.charge), day.state.charge
     charge = lp.columns(least, units.energy_mwh)
-    carried = least[::-1]
     rows = lp.rows(carried, carried)
     lp.put(rows, charge)
     lp.put(rows[1:], charge[:-1], -1.0)
@@ -39,11 +42,15 @@ def best_plan(day: UnitProspect) -> MW:
     efficiency = np.array([units.discharge_efficiency, units.charge_efficiency])
     while True:
         best = linear.solve()
-        assert best is not None, "standing still is always possible"
-        closed = ways_to_close(best[ways], efficiency, units.energy_mwh - least[-1], day.hours)
+        assert best is not None, "the final charge is within reach"
+        closed = ways_to_close(best[ways], efficiency, units.energy_mwh - carried[0], day.hours)
         if not closed.any():
             return (best[sold] - best[bought])[: len(day.forecast)].round(9)
         linear.upper[ways[closed]] = 0.0
+
+
+def _final(day: UnitProspect, otherwise: Floats) -> Floats:
+    return day.state.final_charge(day.units, len(day.forecast) * day.hours, otherwise)
 
 
 class Loops:
@@ -76,7 +83,7 @@ class StorageSteps:
     def offer(self, day: UnitProspect) -> Offer:
         units, charge, (bid, ask) = day.units, day.state.charge, limit_prices(day)
         room = (units.energy_mwh - charge) / units.charge_efficiency / day.hours
-        stock = charge * units.discharge_efficiency / day.hours
+        stock = (charge - _final(day, 0 * charge)).clip(0) * units.discharge_efficiency / day.hours
         bought = _in_order(day.forecast, units.charge_mw + 0 * day.available, room)
         sold = _in_order(-day.forecast, day.available * (bought == 0), stock)
         return Offer.join([day.buy(bid, bought), day.sell(ask, sold)])
@@ -99,5 +106,7 @@ class StorageOrders:
         power = day.available.T, (units.charge_mw + 0 * day.available).T
         sizes = *power, units.energy_mwh, day.state.charge
         efficiencies = units.charge_efficiency, units.discharge_efficiency
-        stores = Stores(day.id, day.zone, units.cost, *sizes, *efficiencies, units.charge_cost)
+        final = np.minimum(_final(day, units.final_mwh), day.state.charge)  # nobody need sell to it
+        more = units.charge_cost, final
+        stores = Stores(day.id, day.zone, units.cost, *sizes, *efficiencies, *more)
         return Offer(Orders(stores=stores), store_item=np.arange(len(units)))

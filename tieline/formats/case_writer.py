@@ -118,7 +118,8 @@ def _unit_tables(units: Generators, bus_ids: Text) -> dict[str, dict[str, Any]]:
     ) -> dict[str, Any]:
         columns = {key: part.id, "bus": bus_ids[part.bus], "technology": part.technology, **more}
         for column in optional:
-            if ((values := getattr(part, column.name)) != column.default).any():
+            values = getattr(part, column.name)
+            if ((values != column.default) & ~np.isnan(values)).any():
                 columns[column.name] = np.where(np.isinf(values), np.nan, values)
         if not np.isnan(part.dispatchable).all():
             said = [part.dispatchable == 1, part.dispatchable == 0]

@@ -31,6 +31,7 @@ OF_STORES = (
     optional("initial_mwh", 0.0, low=0),
     optional("cost", 0.0, low=0),
     optional("charge_cost", 0.0, low=0),
+    optional("final_mwh", math.nan, low=0),
 )
 
 TABLES = (
@@ -133,11 +134,9 @@ def _stores(table: Table, plants: Table, buses: Table, steps: int) -> Generators
     )
     for column in ("energy_mwh", "charge_efficiency", "discharge_efficiency"):
         table.refuse(table[column] == 0, column, "found 0, expected more than 0.")
-    table.refuse(
-        table["initial_mwh"] > table["energy_mwh"],
-        "initial_mwh",
-        "found {initial_mwh}, expected at most energy_mwh, {energy_mwh}.",
-    )
+    for column in ("initial_mwh", "final_mwh"):
+        problem = f"found {{{column}}}, expected at most energy_mwh, {{energy_mwh}}."
+        table.refuse(table[column] > table["energy_mwh"], column, problem)
     none = np.zeros(len(table))
     return Generators(
         id=table["storage"],

@@ -79,6 +79,7 @@ class Generators(Columns):
     curtailment_cost: Prices = filled(0.0)  # the scenario's, per MWh unused; no true cost
     dispatchable: Floats = filled(np.nan, added=True)  # 1 or 0, or NaN if the case does not say
     charge_cost: Prices = filled(0.0, added=True)  # per MWh that a store takes
+    final_mwh: Floats = filled(np.nan, added=True)  # the least in store at the end of a day
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -146,7 +146,7 @@ class UnitLimits:
             lp.put(rows[:, both[chosen]], event[:, both[units.is_committed]], -leap[both])
 
     def _stores(self) -> None:
-        """A store ends with at least the charge that was planned, unless that needs shedding."""
+        """A store ends with at least its final or planned charge, unless that needs shedding."""
         lp, units, system, segments = self._lp, self._units, self._system, self._moves.segments
         chosen, unit = units.is_store, segments.generator
         charging = segments.floor[0, : len(unit)] < 0
@@ -160,7 +160,8 @@ class UnitLimits:
         charge = lp.columns(0.0, np.broadcast_to(units.energy_mwh[chosen], rows.shape))
         lp.put(rows, charge)
         lp.put(rows[1:], charge[:-1], -1.0)
-        planned = self._state.charges(units, self._planned, system.hours)[-1, chosen]
+        planned = self._state.charges(units, self._planned, system.hours)[-1]
+        planned = self._state.final_charge(units, len(rows) * system.hours, planned)[chosen]
         final = lp.rows(planned, np.inf)
         worth = system.lost_load_cost * units.charge_efficiency[chosen] / system.hours / 2
         lp.put(final, [charge[-1], lp.columns(0.0, planned, worth)])

@@ -120,6 +120,11 @@ class Stores(Columns):
     charge_efficiency: Floats
     discharge_efficiency: Floats
     charge_price: Prices = filled(0.0, added=True)  # asked for each MWh bought
+    final_mwh: Floats = filled(np.nan, added=True)  # the least at the end, if not `initial_mwh`
+
+    @property
+    def refilled_mwh(self) -> Floats:
+        return np.where(np.isnan(self.final_mwh), self.initial_mwh, self.final_mwh)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,7 @@ def _most(facts: Facts, store: int) -> Floats:
 
 def _least(facts: Facts, store: int) -> Floats:
     last = np.arange(facts.periods) == facts.periods - 1
-    return last * facts.book.orders.stores.initial_mwh[store]
+    return last * facts.book.orders.stores.refilled_mwh[store]
 
 
 def _rates(facts: Facts, store: int) -> Floats:

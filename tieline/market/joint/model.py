@@ -124,12 +124,9 @@ class Model:
         bought = lp.columns(0.0, stores.buy_mw.reshape(sell.shape), stores.charge_price[:, None])
         self.store = np.stack([sold, bought], axis=1)
         lp.put(self.balance.T[stores.zone, None], self.store, [[1.0], [-1.0]])
-        carried = np.zeros(sell.shape)
-        carried[:, 0] = stores.initial_mwh
-        level, rows = (
-            lp.columns(carried[:, ::-1], stores.energy_mwh[:, None]),
-            lp.rows(carried, carried),
-        )
+        carried, least = np.zeros((2, *sell.shape))
+        carried[:, 0], least[:, -1] = stores.initial_mwh, stores.refilled_mwh
+        level, rows = lp.columns(least, stores.energy_mwh[:, None]), lp.rows(carried, carried)
         lp.put(rows, level)
         lp.put(rows[:, 1:], level[:, :-1], -1.0)
         lp.put(rows, sold, hours / stores.discharge_efficiency[:, None])

@@ -12,7 +12,7 @@ from tieline.scenarios.changes.naming import require_once, spelt
 
 _IN_PROPORTION = (
     *("capacity_mw", "must_run_mw", "min_stable_mw", "charge_mw", "energy_mwh", "initial_mwh"),
-    *("fixed_cost", "no_load_cost", "start_cost"),
+    *("fixed_cost", "no_load_cost", "start_cost", "final_mwh"),
 )
 
 

@@ -14,21 +14,27 @@ from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.matpower.fields import read_fields
 from tieline.formats.foreign.opf import Cost, Piecewise, add_links, add_units
 from tieline.formats.foreign.sources import ImportOptions, only
+from tieline.formats.foreign.unused import note_attribute, note_unused, note_unused_tables
 from tieline.grid.network import BASE_MVA
 
-# MATPOWER's names of the leading columns; "-" is one that a DC model does not use.
-_COLUMNS = {
-    "bus": "BUS_I BUS_TYPE PD - GS - BUS_AREA - - - ZONE",
-    "gen": "GEN_BUS - - - - - - GEN_STATUS PMAX PMIN",
-    "branch": "F_BUS T_BUS - BR_X - RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
-    "dcline": "F_BUS T_BUS BR_STATUS - - - - - - PMIN PMAX - - - - LOSS0 LOSS1",
-    "gencost": "MODEL STARTUP SHUTDOWN NCOST",
+# MATPOWER's names of the columns. Those with a star are used, and must be there.
+_NAMES = {
+    "bus": "BUS_I* BUS_TYPE* PD* QD GS* BS BUS_AREA* VM VA BASE_KV ZONE* VMAX VMIN "
+    "LAM_P LAM_Q MU_VMAX MU_VMIN",
+    "gen": "GEN_BUS* PG QG QMAX QMIN VG MBASE GEN_STATUS* PMAX* PMIN* PC1 PC2 QC1MIN QC1MAX QC2MIN "
+    "QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
+    "branch": "F_BUS* T_BUS* BR_R BR_X* BR_B RATE_A* RATE_B* RATE_C* TAP* SHIFT* BR_STATUS* "
+    "ANGMIN ANGMAX PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
+    "dcline": "F_BUS* T_BUS* BR_STATUS* PF PT QF QT VF VT PMIN* PMAX* QMINF QMAXF QMINT QMAXT "
+    "LOSS0 LOSS1 MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT",
+    "gencost": "MODEL* STARTUP SHUTDOWN NCOST*",
 }
+# Any other column's default is 0.
+_DEFAULTS = {"VM": 1, "VG": 1, "VF": 1, "VT": 1, "ANGMIN": (0, -360), "ANGMAX": (0, 360)}
 _UNBOUNDED = ("PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C")
-_USED = {*_COLUMNS, "version", "baseMVA", "gen_name", "genfuel", "gentype"}
+_USED = {*_NAMES, "version", "baseMVA", "gen_name", "genfuel", "gentype"}
 _USED |= {"branch_name", "dcline_name", "area_name"}
 _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
-_RAMPS, _ANGLE_LIMITS = slice(16, 19), slice(11, 13)
 
 
 @dataclass(frozen=True)
@@ -43,19 +49,30 @@ class _Struct:
         return values
 
     def table(self, name: str) -> pd.DataFrame:
-        """Indexed by row, from 0."""
-        columns, values = _COLUMNS[name].split(), self.matrix(name)
-        if len(values) and values.shape[1] < len(columns):
+        """The columns that are used, indexed by row, from 0."""
+        used = {at: own[:-1] for at, own in enumerate(_NAMES[name].split()) if "*" in own}
+        values, least = self.matrix(name), max(used) + 1
+        if len(values) and values.shape[1] < least:
             raise InputError(
                 f"{self.file}, mpc.{name}: found {values.shape[1]} columns, expected at least "
-                f"{len(columns)}."
+                f"{least}."
             )
-        values = values[:, : len(columns)].reshape(-1, len(columns))
-        table = pd.DataFrame(values, columns=columns).drop(columns="-", errors="ignore")
+        values = values[:, :least].reshape(-1, least)
+        table = pd.DataFrame(values[:, list(used)], columns=list(used.values()))
         for column, cells in table.items():
             wrong = cells.isna() if column in _UNBOUNDED else ~np.isfinite(cells)
             self.refuse(name, cells, wrong, "a number")
         return table
+
+    def note_others(self, draft: Draft, name: str, ids: pd.Series) -> None:
+        """Note the unused columns that are set in the rows by which `ids` is indexed."""
+        names, values = _NAMES[name].split(), self.matrix(name)
+        if name == "gencost":  # the coefficients follow
+            values = values[:, : len(names)]
+        names += [f"column {at + 1}" for at in range(len(names), values.shape[1])]
+        records = pd.DataFrame(values[ids.index], ids, names[: values.shape[1]])
+        used = [own for own in names if "*" in own]
+        note_unused(draft, f"mpc.{name}", records, used, dict.fromkeys(names, 0) | _DEFAULTS)
 
     def refuse(self, name: str, cells: pd.Series, wrong: pd.Series, expected: str) -> None:
         if wrong.any():
@@ -91,8 +108,7 @@ def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in mpc.fields:
             raise InputError(f"{path.name}: found no mpc.{name}, so this is not a MATPOWER case.")
-    draft.dropped("resistance, reactive power, voltages and set points, as power flow is DC")
-    draft.dropped("fields that a case has no use for", sorted(set(mpc.fields) - _USED))
+    note_unused_tables(draft, "field", dict.fromkeys(sorted(mpc.fields)), _USED)
     bus = mpc.table("bus")
     wrong = (bus["BUS_I"] % 1 != 0) | bus["BUS_I"].duplicated()
     mpc.refuse("bus", bus["BUS_I"], wrong, "a whole number that no other bus has")
@@ -114,6 +130,7 @@ def _buses(draft: Draft, mpc: _Struct, bus: pd.DataFrame, options: ImportOptions
     draft.dropped("isolated buses (type 4), with their loads", _ids(bus["BUS_I"][isolated]))
     bus = bus[~isolated]
     ids, zones = _ids(bus["BUS_I"]), {"area": _ids(bus["BUS_AREA"]), "zone": _ids(bus["ZONE"])}
+    mpc.note_others(draft, "bus", ids)
     named = mpc.texts("area_name", int(bus["BUS_AREA"].max()) if len(bus) else 0)
     if named is not None:
         zones["area"] = (bus["BUS_AREA"] - 1).map(named)
@@ -152,7 +169,8 @@ def _lines(draft: Draft, mpc: _Struct, live: pd.Series) -> None:
     ids, tap, rating = lines["line"], branch["TAP"], branch["RATE_A"]
     mpc.refuse("branch", rating, on & (rating < 0), "0 for no limit, or more")
     limit = rating.replace(0, np.inf)
-    emergency = branch["RATE_C"].where(branch["RATE_C"] > limit)
+    second, third = (branch[name].where(branch[name] > limit) for name in ("RATE_B", "RATE_C"))
+    emergency = third.fillna(second)
     draft.tables["lines"] = lines.assign(
         reactance=branch["BR_X"] * tap.replace(0, 1) * (BASE_MVA / base.item()),
         limit_mw=limit,
@@ -162,15 +180,12 @@ def _lines(draft: Draft, mpc: _Struct, live: pd.Series) -> None:
     )[on]
     draft.dropped("branches that are out of service", ids[~on])
     draft.assumed("a RATE_A of 0 to mean no limit", ids[on & (rating == 0)])
-    draft.assumed("RATE_C as the limit after an outage", ids[on & emergency.notna()])
-    draft.assumed(
-        "RATE_A as the limit after an outage, where RATE_C is lower or 0",
-        ids[on & (branch["RATE_C"] < limit) & (branch["RATE_C"] != rating)],
-    )
-    other = (branch["RATE_B"] != 0) & (branch["RATE_B"] != emergency.fillna(rating))
-    draft.dropped("short-term ratings (RATE_B)", ids[on & other])
-    angles = np.abs(mpc.matrix("branch")[:, _ANGLE_LIMITS])
-    draft.dropped("limits on angles", ids[on & ((angles > 0) & (angles < 360)).any(axis=1)])
+    draft.assumed("RATE_C as the limit after an outage", ids[on & third.notna()])
+    draft.assumed("RATE_B as the limit after an outage", ids[on & second.notna() & third.isna()])
+    for name in ("RATE_B", "RATE_C"):
+        other = (branch[name] != 0) & (branch[name] != rating) & (branch[name] != emergency)
+        note_attribute(draft, "mpc.branch", name, ids[on & other])
+    mpc.note_others(draft, "branch", ids[on])
 
 
 def _links(draft: Draft, mpc: _Struct, live: pd.Series) -> pd.Series:
@@ -180,8 +195,7 @@ def _links(draft: Draft, mpc: _Struct, live: pd.Series) -> pd.Series:
         mpc.refuse("dcline", dc[column], on & np.isinf(dc[column]), "a finite limit")
     mpc.refuse("dcline", dc["PMIN"], on & (dc["PMIN"] > dc["PMAX"]), "at most PMAX")
     draft.dropped("DC lines that are out of service", links["link"][~on])
-    lossy = (dc["LOSS0"] != 0) | (dc["LOSS1"] != 0)
-    draft.dropped("the losses of DC lines", links["link"][on & lossy])
+    mpc.note_others(draft, "dcline", links["link"][on])
     return add_links(draft, links.assign(low=dc["PMIN"], high=dc["PMAX"])[on])
 
 
@@ -191,8 +205,7 @@ def _generators(draft: Draft, mpc: _Struct, live: pd.Series, loads: pd.Series) -
     ids = mpc.names(draft, "gen", "G" + _ids(gen.index.to_series() + 1))
     mpc.refuse("gen", gen["PMIN"], on & (gen["PMIN"] > gen["PMAX"]), "at most PMAX")
     draft.dropped("generators that are out of service", ids[~on])
-    ramps = mpc.matrix("gen")[:, _RAMPS]
-    draft.dropped("ramp rates, as there is one period", ids[on & (ramps > 0).any(axis=1)])
+    mpc.note_others(draft, "gen", ids[on])
     # RTS-GMLC gives a name, a type and a fuel in each row of gen_name.
     kinds = [mpc.texts("genfuel", rows), mpc.texts("gen_name", rows, 2), mpc.texts("gentype", rows)]
     technology = next((kind.str.lower() for kind in kinds if kind is not None), None)
@@ -220,8 +233,9 @@ def _costs(draft: Draft, mpc: _Struct, generators: int, ids: pd.Series) -> list[
     width = count.mask(model == _PIECEWISE, 2 * count)
     wrong = (count % 1 != 0) | (count < 1 + (model == _PIECEWISE)) | (width > values.shape[1])
     mpc.refuse("gencost", count, wrong, "the number of the row's coefficients or points")
-    starts = (table["STARTUP"] != 0) | (table["SHUTDOWN"] != 0)
-    draft.dropped("costs of starting and stopping, as a unit in service runs", ids[starts])
+    mpc.note_others(draft, "gencost", ids)
+    if len(mpc.matrix("gencost")) > generators:
+        draft.dropped("the rows of mpc.gencost for reactive power", ids)
     costs: list[Cost] = []
     for row in ids.index:
         numbers, piecewise = values[row, : int(width[row])], model[row] == _PIECEWISE

@@ -18,7 +18,7 @@ from tieline.formats.foreign.pandapower.transformers import (
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.grid.network import BASE_MVA
 
-KINDS = ("bus", "bus_geodata", "switch", "line", "trafo", "trafo3w", "impedance")
+_AFTER_OUTAGE = "max_loading_percent_nminus1"
 _SWITCH_R_OVER_X = 2.0  # pandapower's default
 
 
@@ -43,8 +43,10 @@ class Nodes:
         for column in columns:
             on &= self.at(table, column).notna()
         names = table.text("name").mask(table.text("name") == "", table.labels)
-        draft.dropped(f"elements of {table.kind} that are out of service", names[~on])
-        return table.take(on)
+        draft.dropped(
+            f"elements of {table.kind} that are out of service, or whose bus is", names[~on]
+        )
+        return table.without(~on)
 
 
 def named(table: pd.DataFrame) -> pd.Series:
@@ -102,12 +104,14 @@ def _couplers(switch: Elements, nodes: Nodes) -> Elements:
 def add_lines(draft: Draft, net: Net, nodes: Nodes) -> None:
     switch, by_tap = net["switch"], net["trafo_characteristic_table"]
     opened = switch.take(~switch.flag("closed", True))
+    for end in ("bus", "element"):  # a closed switch on a branch changes nothing
+        switch.cells(end)
 
     def switched_on(kind: str, code: str, *ends: str) -> Elements:
         table = nodes.working(draft, net[kind], *ends)
         cut = table.rows.index.to_series().isin(opened.number("element")[opened.text("et") == code])
         draft.dropped(f"elements of {kind} with an open switch", table.labels[cut])
-        return table.take(~cut)
+        return table.without(cut)
 
     def branches(table: Elements, start: str, end: str, **columns: object) -> pd.DataFrame:
         ends = {"from_bus": nodes.at(table, start), "to_bus": nodes.at(table, end)}
@@ -143,13 +147,39 @@ def add_lines(draft: Draft, net: Net, nodes: Nodes) -> None:
     draft.assumed("100% for branches with no max_loading_percent", lines["line"][unset])
     limit = lines["limit_mw"] * lines["loading"].fillna(100) / 100
     draft.assumed("a rating of 0 to mean no limit", lines["line"][limit == 0])
+    after_outage = (lines["limit_mw"] * lines["n-1"] / 100).where(limit > 0)
+    draft.assumed(
+        f"the normal limit after an outage, where {_AFTER_OUTAGE} is lower",
+        lines["line"][after_outage < limit],
+    )
+    lines["emergency_limit_mw"] = after_outage.where(after_outage > limit)
     lines["limit_mw"] = limit.replace(0, np.inf)
-    draft.tables["lines"] = lines.drop(columns=["name", "label", "loading"])
+    draft.tables["lines"] = lines.drop(columns=["name", "label", "loading", "n-1"])
+
+
+def supplied(draft: Draft, net: Net, nodes: Nodes) -> Nodes:
+    """Without the islands that have no slack, which pandapower takes out of service."""
+    slacks = set()
+    for table in (net["ext_grid"], net["gen"]):
+        working = table.flag("slack", table.kind == "ext_grid") & table.flag("in_service", True)
+        slacks |= set(nodes.at(table.take(working)).dropna())
+    if not slacks:
+        return nodes
+    buses, lines = draft.tables["buses"], draft.tables["lines"]
+    graph = nx.Graph(list(zip(lines["from_bus"], lines["to_bus"], strict=True)))
+    live = slacks.union(*(part for part in nx.connected_components(graph) if part & slacks))
+    is_live, carries = buses["bus"].isin(live), lines["from_bus"].isin(live)
+    draft.dropped("buses that no branch joins to a slack", buses["bus"][~is_live])
+    draft.dropped("branches between those buses", lines["line"][~carries])
+    draft.tables |= {"buses": buses[is_live], "lines": lines[carries]}
+    return Nodes(nodes.id.where(nodes.id.isin(live)), nodes.kv)
 
 
 def _described(table: Elements) -> pd.DataFrame:
-    loading = table.number("max_loading_percent", np.nan)
-    return pd.DataFrame({"name": table.text("name"), "label": table.labels, "loading": loading})
+    columns = {"name": table.text("name"), "label": table.labels}
+    for ours, theirs in (("loading", "max_loading_percent"), ("n-1", _AFTER_OUTAGE)):
+        columns[ours] = table.number(theirs, np.nan)
+    return pd.DataFrame(columns)
 
 
 def _windings(draft: Draft, trafo: Elements, opened: Elements, nodes: Nodes) -> list[pd.DataFrame]:

@@ -1,7 +1,7 @@
 """The tables of a pandapower file, read as plain JSON."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,15 +15,24 @@ from tieline.formats.text import as_utf8
 
 PICKLES = (".p", ".pkl", ".pickle")
 _MAX_BYTES = 10**9
+# Every file has these. An element holds the values of its standard type itself.
+_ABOUT = (
+    *("version", "format_version", "name", "f_hz", "sn_mva", "std_types"),
+    *("converged", "OPF_converged"),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """One table, by pandapower's index. Its columns are checked as they are asked for."""
+    """One table, by pandapower's index. Its columns are checked as they are asked for.
+
+    `read` has the rows at which each column was asked for, and is shared by the table's parts.
+    """
 
     file: str
     kind: str
     rows: pd.DataFrame
+    read: dict[str, set[object]]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -31,8 +40,15 @@ class Elements:
     def take(self, chosen: pd.Series) -> Self:
         return replace(self, rows=self.rows[chosen])
 
+    def without(self, dropped: pd.Series) -> Self:
+        """The other rows. Those dropped have a note as a whole, so nothing of them is left over."""
+        for column in self.rows:
+            self.take(dropped).cells(column)
+        return self.take(~dropped)
+
     def cells(self, column: str) -> pd.Series:
         if column in self.rows:
+            self.read.setdefault(column, set()).update(self.rows.index)
             return self.rows[column].astype(object)
         return pd.Series(np.nan, self.rows.index, object)
 
@@ -78,9 +94,12 @@ class Elements:
 class Net:
     file: str
     tables: dict[str, pd.DataFrame]  # those with rows
+    others: list[str]  # entries that are no tables, and are set
+    read: dict[str, dict[str, set[object]]] = field(default_factory=dict)
 
     def __getitem__(self, kind: str) -> Elements:
-        return Elements(self.file, kind, self.tables.get(kind, pd.DataFrame()))
+        rows = self.tables.get(kind, pd.DataFrame())
+        return Elements(self.file, kind, rows, self.read.setdefault(kind, {}))
 
 
 def read_net(path: Path, options: ReadOptions, remarks: list[str]) -> Net:
@@ -95,21 +114,23 @@ def read_net(path: Path, options: ReadOptions, remarks: list[str]) -> Net:
     try:
         content = json.loads(data)
         content = _unwrapped(content) if "_object" in content else content
-        tables = {}
+        tables, others = {}, []
         for name, item in content.items():
             if isinstance(item, dict) and str(item.get("_class")).endswith("DataFrame"):
                 place = f"{path.name}, {name}"
-                tables[name] = _frame(_unwrapped(item)) if not name.startswith("res_") else None
+                tables[name] = _frame(_unwrapped(item))
+            elif item and name not in _ABOUT:
+                others.append(name)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(f"{place} is not as pandapower.to_json writes it ({error}).") from None
     if "bus" not in tables:
         raise InputError(f"{path.name}: found no table of buses, so it is no pandapower network.")
-    if any("p_kw" in table for table in tables.values() if table is not None):
+    if any("p_kw" in table for table in tables.values()):
         raise InputError(
             f"{path.name} is from pandapower 1, which counts in kW. Load it in a later "
             "pandapower and save it with pandapower.to_json."
         )
-    return Net(path.name, {n: t for n, t in tables.items() if t is not None and len(t)})
+    return Net(path.name, {n: t for n, t in tables.items() if len(t)}, others)
 
 
 def _number(cell: object) -> float:

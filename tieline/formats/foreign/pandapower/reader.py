@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.opf import Cost, Piecewise, add_links, add_units
 from tieline.formats.foreign.pandapower import grid
+from tieline.formats.foreign.pandapower.leftovers import note_leftovers
 from tieline.formats.foreign.pandapower.net import Elements, Net, read_net
 from tieline.formats.foreign.sources import ImportOptions, only
 
@@ -22,19 +23,15 @@ _UNITS = {
     "storage": (-1, False),
 }
 _FIXED = ("shunt", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen")
-_USED = {*grid.KINDS, *_UNITS, *_FIXED, "dcline", "poly_cost", "pwl_cost"}
-_USED |= {"trafo_characteristic_table"}
 
 
 def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
     draft, remarks = Draft(), list[str]()
     net = read_net(only(paths, "pandapower"), options.files, remarks)
     draft.remarks(remarks)
-    draft.dropped("resistance, reactive power, voltages and results, as power flow is DC")
-    for kind in sorted(set(net.tables) - _USED):
-        draft.dropped(f"the rows of the table {kind}", len(net[kind]))
     nodes = grid.add_buses(draft, net, options)
     grid.add_lines(draft, net, nodes)
+    nodes = grid.supplied(draft, net, nodes)
     loads = [_links(draft, net, nodes), *(_fixed(draft, net[kind], nodes) for kind in _FIXED)]
     costs = _costs(net)
     units = pd.concat([_units(draft, net[kind], nodes) for kind in _UNITS], ignore_index=True)
@@ -52,6 +49,7 @@ def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
     own = [costs.pop(label, None) for label in units["label"]]
     draft.dropped("the costs of elements that are not dispatched", list(costs))
     add_units(draft, units, own, load)
+    note_leftovers(draft, net)
     return draft
 
 

@@ -25,6 +25,7 @@ def with_characteristics(trafo: Elements, table: Elements) -> Elements:
         own = own.rename(columns={"voltage_ratio": "ratio", "angle_deg": "angle"})
         for name in own.filter(regex="^(vk|ratio$|angle$)").columns.intersection(rows.columns):
             rows[name] = rows[name].astype(object).mask(tabled & own[name].notna(), own[name])
+            table.cells({"ratio": "voltage_ratio", "angle": "angle_deg"}.get(name, name))  # as read
     return replace(trafo, rows=rows)
 
 

@@ -42,6 +42,9 @@ def read_branches(
     table = table[on & ~loop].copy()
     notes.assumed("a star bus in each three-winding transformer", table["star"].dropna().unique())
     _add_limits(table, network, notes)
+    if dialect.ratings is not None:
+        _add_ratings(table, dialect.ratings, notes)
+    notes.assumed("no limit on branches without one", table["line"][table["limit_mw"].isna()])
     table["sign"] = 1.0
     if dialect.ids_name_ends:
         turned = (table.index.str[:8] == table["node2"]).to_numpy()
@@ -111,6 +114,10 @@ def _add_limits(table: pd.DataFrame, network: Network, notes: Notes) -> None:
     """The lowest of both ends. Of temporary limits the lowest, which may last the longest."""
     limits = network.get_loading_limits().reset_index()
     limits = limits[(limits["value"] > 0) & (limits["value"] < _NO_LIMIT)]
+    brief = limits[limits["acceptable_duration"] != -1]
+    several = brief.groupby(["element_id", "side", "type"], observed=True)["value"].nunique() > 1
+    rated = table[["rated1", "rated2"]].isin(set(several.index[several].unique("element_id")))
+    notes.dropped("temporary limits beyond the lowest", table["line"][rated.any(axis=1)])
     permanent, temporary, converted = list[Floats](), list[Floats](), 0
     for end in "12":
         ends = table[[f"rated{end}", f"side{end}", f"kv{end}"]].reset_index(drop=True)
@@ -130,7 +137,25 @@ def _add_limits(table: pd.DataFrame, network: Network, notes: Notes) -> None:
     table["temporary_limit_mw"] = np.where(stated, briefly, np.nan)
     if converted:
         notes.assumed("nominal voltage and a power factor of 1, to turn limits into MW")
-    notes.assumed("no limit on branches without one", table["line"][table["limit_mw"].isna()])
+
+
+def _add_ratings(table: pd.DataFrame, ratings: pd.DataFrame, notes: Notes) -> None:
+    """The second rating holds after an outage, and the third until curative actions are taken."""
+    keys = pd.MultiIndex.from_arrays([table.index.str.replace(" ", ""), table["winding"]])
+    first, second, third = ratings.reindex(keys).to_numpy(float).T
+    first = np.where(first > 0, first, np.nan)
+    table["limit_mw"] = limit = np.where(table["limit_mw"].isna(), first, table["limit_mw"])
+    lasting = np.fmax(first, second)
+    table["emergency_limit_mw"] = np.where(second > first, limit * second / first, np.nan)
+    table["temporary_limit_mw"] = np.where(third > lasting, limit * third / first, np.nan)
+    notes.assumed("the second rating as the limit after an outage", table["line"][second > first])
+    notes.assumed(
+        "the third rating as the temporary limit", table["line"][(third > lasting) & (first > 0)]
+    )
+    odd = ((second > 0) & ~(second >= first)) | ((third > 0) & ~(third >= lasting))
+    notes.dropped(
+        "further ratings that are below an earlier one, or follow none", table["line"][odd]
+    )
 
 
 def read_taps(network: Network, branches: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.powsybl.cgmes_leftovers import note_leftovers
 from tieline.formats.foreign.powsybl.convert import convert, one_time
 from tieline.formats.foreign.powsybl.files import File, Kind
 from tieline.formats.foreign.powsybl.library import pypowsybl
@@ -50,7 +51,9 @@ def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
         # Else a boundary set in the user's home folder would stand in for a missing one.
         parameters = {"iidm.import.cgmes.boundary-location": empty}
         network = library.network.load_from_binary_buffer(packed, parameters)
-    return convert(network, _DIALECT, time, options, draft)
+    convert(network, _DIALECT, time, options, draft)
+    note_leftovers(draft, files)
+    return draft
 
 
 def _start(file: File) -> str:

@@ -17,7 +17,9 @@ from tieline.formats.foreign.powsybl.model import Dialect, Model, read_levels, r
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.grid.actions import SHIFTER
 
-_LINES = "line from_bus to_bus reactance limit_mw temporary_limit_mw shift_deg kind"
+_LINES = (
+    "line from_bus to_bus reactance limit_mw emergency_limit_mw temporary_limit_mw shift_deg kind"
+)
 
 
 def one_time(times: dict[str, pd.Timestamp | None]) -> pd.Timestamp | None:
@@ -45,10 +47,13 @@ def convert(
     island = _live_islands(buses.index, branches, injections, draft)
     branches = branches[branches["from_bus"].isin(island.index)]
     injections = injections[injections["bus"].isin(island.index)]
+    swing = _swing_buses(network, nodes) if dialect.swing_bus else []
+    if not options.costs:
+        injections = power.with_swing_output(injections, island, swing, draft)
     links = power.read_links(network, dialect, injections)
     units = power.generators(injections, draft)
     draft.tables["buses"] = buses.loc[island.index].reset_index(names="bus")
-    draft.tables["lines"] = branches[_LINES.split()].reset_index(drop=True)
+    draft.tables["lines"] = branches.filter(_LINES.split()).reset_index(drop=True)
     draft.tables["generators"] = units.drop(columns="output")
 
     if options.costs:
@@ -58,7 +63,6 @@ def convert(
         draft.dropped("the snapshot's dispatch and losses, as the costs now decide")
         draft.assumed("that the market runs HVDC links, without losses", links["link"])
     else:
-        swing = _swing_buses(network, nodes) if dialect.swing_bus else []
         demand = power.fixed_demand(injections, draft)
         demand = demand.add(power.losses(injections, island, swing, draft), fill_value=0.0)
         draft.assumed(

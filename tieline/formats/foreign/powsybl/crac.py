@@ -14,6 +14,7 @@ from tieline.formats.foreign.powsybl.branches import SIDES, megawatts
 from tieline.formats.foreign.powsybl.crac_actions import Crac, remedial_actions
 from tieline.formats.foreign.powsybl.library import pypowsybl
 from tieline.formats.foreign.powsybl.model import Model
+from tieline.formats.foreign.unused import note_unused, note_unused_tables
 from tieline.formats.guards import read_bytes
 
 _INTACT = "intact"
@@ -24,6 +25,23 @@ _LIMITS = {
     "AUTO": "temporary_limit_mw",
     "CURATIVE": "emergency_limit_mw",
 }
+_ACTION = r"operator|activationCost|\w+UsageRules"
+_RANGE = f"{_ACTION}|ranges|groupId"
+# The keys that are used in each list's records. Those of `_NOTED` name the CRAC, or have notes.
+_USED = {
+    "instants": "kind",
+    "contingencies": "networkElementsIds",
+    "flowCnecs": "networkElementId|instant|contingencyId|optimized|monitored|frm|"
+    "reliabilityMargin|thresholds",
+    "pstRangeActions": f"{_RANGE}|networkElementId",
+    "hvdcRangeActions": f"{_RANGE}|networkElementId",
+    "injectionRangeActions": f"{_RANGE}|networkElementIdsAndKeys|variationCosts",
+    "networkActions": rf"{_ACTION}|\w+Actions|\w+Setpoints|switchPairs",
+}
+_NOTED = (
+    *("type", "version", "info", "id", "name", "angleCnecs", "voltageCnecs"),
+    *("counterTradeRangeActions", "ra-usage-limits-per-instant"),
+)
 
 
 def take_crac(
@@ -44,8 +62,20 @@ def take_crac(
     draft.tables["actions"] = remedial_actions(crac, content, model, taps, set(buses["tso"]), draft)
     others = [*crac.get_angle_cnecs().index, *crac.get_voltage_cnecs().index]
     draft.dropped("CNECs on angles and voltages", others)
+    _note_leftovers(content, path.name, draft)
     keys = 'capacity.cnecs = "list", grid.contingencies = ["listed"] and actions.rao = "central"'
     draft.remarks([f"A run follows {path.name} with {keys}."])
+
+
+def _note_leftovers(content: dict[str, Any], file: str, draft: Draft) -> None:
+    for key, used in _USED.items():
+        records = pd.DataFrame(content.get(key) or [], dtype=object)
+        if len(records):
+            own = records.set_index("id").filter(regex=f"^(?!(?:{used})$)")
+            own = own.mask(own.map(lambda cell: cell in ([], {})))
+            note_unused(draft, f"{key} in {file}", own, defaults=dict.fromkeys(own, (0, False)))
+    others = {key: None for key, value in content.items() if value and key not in (*_USED, *_NOTED)}
+    note_unused_tables(draft, f"key of {file}", others)
 
 
 def _content(path: Path) -> dict[str, Any]:
@@ -145,8 +175,9 @@ def _set_limits(cnecs: pd.DataFrame, draft: Draft) -> None:
     given = given.astype(float)
     listed = given.notna().any(axis=1)
     brief = given["temporary_limit_mw"]
-    lasting = given["emergency_limit_mw"].fillna(lines["limit_mw"])
-    lasting = np.fmin(lasting, brief).where(listed)
+    rated = lines.reindex(columns=["emergency_limit_mw"])["emergency_limit_mw"]
+    lasting = given["emergency_limit_mw"].fillna(rated).fillna(lines["limit_mw"])
+    lasting = np.fmin(lasting, brief).where(listed, rated)
     lines["emergency_limit_mw"] = lasting
     lines["temporary_limit_mw"] = brief.fillna(lines["temporary_limit_mw"].clip(lower=lasting))
     lines["limit_mw"] = given["limit_mw"].fillna(lines["limit_mw"]).fillna(lasting)

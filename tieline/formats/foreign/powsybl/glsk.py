@@ -9,16 +9,21 @@ from tieline.errors import InputError
 from tieline.formats.foreign.draft import Notes
 from tieline.formats.foreign.powsybl.library import pypowsybl
 from tieline.formats.foreign.powsybl.model import Model
+from tieline.formats.foreign.unused import note_attribute
 from tieline.formats.guards import read_bytes
 
 _DAY = pd.Timedelta(days=1)
+_USED = {
+    *("GSKTimeInterval", "GSKSeries", "BusinessType", "Area", "TimeInterval", "NodeName", "Factor"),
+    *("ManualGSK_Block", "ManualNodes", "AutoGSK_Block", "AutoNodes", "CountryGSK_Block"),
+}
 
 
 def shift_keys(
     path: Path, model: Model, zones: pd.Series, time: pd.Timestamp | None, notes: Notes
 ) -> pd.DataFrame:
     """Shares that sum to 1 in each of `zones`, which gives the zone of every bus."""
-    listed = _listed_nodes(path)
+    listed = _listed_nodes(path, notes)
     with pypowsybl(path.name, notes, "Expected a GSKDocument.") as library:
         document = library.glsk.load(str(path))
         ends = document.get_gsk_time_interval_start(), document.get_gsk_time_interval_end()
@@ -45,7 +50,7 @@ def shift_keys(
     return shares[shares != 0].rename("share").rename_axis("bus").reset_index()
 
 
-def _listed_nodes(path: Path) -> set[str]:
+def _listed_nodes(path: Path, notes: Notes) -> set[str]:
     """pypowsybl passes over those that the grid lacks, and says nothing."""
     try:
         root = ElementTree.fromstring(read_bytes(path))
@@ -54,6 +59,13 @@ def _listed_nodes(path: Path) -> set[str]:
     if not root.tag.endswith("GSKDocument"):
         found = root.tag.rpartition("}")[2]
         raise InputError(f"{path.name}: expected a <GSKDocument>, found <{found}>.")
+    areas: dict[str, list[str]] = {}
+    for part in root:
+        area = part.find("{*}Area")
+        for tag in {own.tag.rpartition("}")[2] for own in part.iter()} - _USED:
+            areas.setdefault(tag, []).append("header" if area is None else area.get("v", ""))
+    for tag, ids in sorted(areas.items()):
+        note_attribute(notes, path.name, tag, ids)
     return {node.get("v", "").strip() for node in root.iterfind(".//{*}NodeName")}
 
 

@@ -11,6 +11,7 @@ from tieline.formats.foreign.powsybl.model import Dialect
 EXTRA_COST = 100.0  # of a MWh beyond the snapshot's output, where the user gives no costs
 _UNSTATED_MW = 9999.0  # what stands for no maximum output, or anything larger
 _NEGLIGIBLE_MW = 1e-6
+_MOST_LOSSES = 0.1  # of the demand
 
 
 def read_injections(
@@ -106,6 +107,22 @@ def fixed_demand(injections: pd.DataFrame, notes: Notes) -> pd.Series:
         notes.assumed(what, injections["name"][injections["kind"] == kind])
     fixed = injections[(injections["kind"] != "generator") | (injections["mw"] < 0)]
     return 0.0 - fixed["mw"].groupby(fixed["bus"]).sum()
+
+
+def with_swing_output(
+    injections: pd.DataFrame, island: pd.Series, swing: list[str], notes: Notes
+) -> pd.DataFrame:
+    """An imbalance too large for losses shows an unsolved file. The swing bus's units take it."""
+    mw = injections["mw"].astype(float)
+    for _, own in injections.groupby(injections["bus"].map(island)):
+        units = own[(own["kind"] == "generator") & own["bus"].isin(swing) & (own["mw"] >= 0)]
+        surplus, output = own["mw"].sum(), units["mw"].sum()
+        if len(units) and abs(surplus) > -_MOST_LOSSES * own["mw"].clip(upper=0).sum():
+            shares = units["mw"] / output if output else 1 / len(units)
+            mw[units.index] = (new := max(output - surplus, 0.0)) * shares
+            what = f"{new:,.2f} MW in place of {output:,.2f} from the generators of the swing bus"
+            notes.assumed(f"{what}, as the file is not in balance", units["name"])
+    return injections.assign(mw=mw)
 
 
 def losses(

@@ -9,7 +9,7 @@ from tieline.formats.foreign.draft import Notes
 from tieline.formats.foreign.powsybl.library import Network
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dialect:
     """What differs between the formats once pypowsybl has read them."""
 
@@ -17,6 +17,10 @@ class Dialect:
     bus_prefix: str = ""  # which pypowsybl puts before a bus's number
     ids_name_ends: bool = False  # a branch's id starts with the node that its flow leaves
     swing_bus: bool = False  # it takes the losses; else the loads do
+    isolated: frozenset[str] = (
+        frozenset()
+    )  # nodes that the file, unlike pypowsybl, has switched off
+    ratings: pd.DataFrame | None = None  # a branch's first, second and third, by id and winding
 
     def names(self, table: pd.DataFrame) -> pd.Series:
         """A name for each id; one that several share gets the id added."""
@@ -74,7 +78,7 @@ def read_levels(network: Network, notes: Notes) -> pd.DataFrame:
 def read_nodes(network: Network, dialect: Dialect, notes: Notes) -> pd.DataFrame:
     """By node: its `bus`, which is named after its first node, and its `level`."""
     nodes = network.get_bus_breaker_view_buses()
-    nodes = nodes[nodes["bus_id"] != ""]
+    nodes = nodes[(nodes["bus_id"] != "") & ~nodes.index.isin(dialect.isolated)]
     own = dialect.names(nodes).str.removeprefix(dialect.bus_prefix).sort_values()
     bus = own.groupby(nodes["bus_id"]).transform("first")
     notes.assumed("one bus where closed switches join nodes; these are merged", own[own != bus])

@@ -160,6 +160,7 @@ def _add_curves(network: Any, units: Generators) -> None:
 def _add_stores(network: Any, case: Case, log: Notes) -> None:
     stores = case.generators.take(case.generators.is_store)
     log.dropped("charge_cost, which a storage unit has not", stores.id[stores.charge_cost != 0])
+    log.dropped("final_mwh, so a store may end empty", stores.id[stores.final_mwh > 0])
     size = np.where(stores.capacity_mw > 0, stores.capacity_mw, 1.0)
     _add(
         network,

@@ -26,6 +26,7 @@ def storage_units(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
         }
     )
     table["initial_mwh"] *= part["sign"].abs()
+    table["final_mwh"] = _final(source, kind, part["cyclic_state_of_charge"], table["initial_mwh"])
     no_pump = table["charge_efficiency"] == 0
     table.loc[no_pump, ["charge_mw", "charge_efficiency"]] = 0.0, 1.0
     inflow = source.over_time(kind, "inflow", part.index) * part["sign"].abs()
@@ -54,6 +55,7 @@ def stores(source: Source) -> tuple[pd.DataFrame, list[str]]:
         technology=part["carrier"][ids].replace("", "storage"),
         energy_mwh=energy[ids],
         initial_mwh=initial[ids],
+        final_mwh=_final(source, "stores", part["e_cyclic"][ids], initial[ids]),
     )
     return _in_hours(source, "stores", table), used
 
@@ -94,6 +96,15 @@ def _through_links(source: Source, taking: pd.Index, giving: pd.Index) -> dict[s
         "cost": fee_out / out if out > 0 else 0.0,
         "charge_cost": fee_in,
     }
+
+
+def _final(source: Source, kind: str, cyclic: pd.Series, initial: pd.Series) -> pd.Series:
+    """PyPSA may use up what a store starts with, unless the store is cyclic."""
+    spent = ~cyclic & (initial > 0)
+    if len(np.unique(source.times.date)) > 1:
+        what = f"that {kind} may use up their initial charge on the first day"
+        source.draft.assumed(what, initial.index[spent])
+    return (0 * initial).where(spent)
 
 
 def _initial(source: Source, kind: str, part: pd.DataFrame, full: pd.Series) -> pd.Series:

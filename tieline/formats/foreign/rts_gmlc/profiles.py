@@ -22,7 +22,7 @@ def read_profiles(
 ) -> pd.DataFrame:
     """A column for each row of `pointers`, over the days that all of them cover."""
     files: dict[Path, pd.DataFrame] = {}
-    columns = []
+    columns, pointed = [], set()
     for row, (name, file) in enumerate(zip(pointers["Object"], pointers["Data File"], strict=True)):
         path = find(folder, file)
         if path is None or not path.resolve().is_relative_to(folder.resolve().parent):
@@ -34,6 +34,10 @@ def read_profiles(
             hint = did_you_mean(name, files[path].columns)
             raise pointers.error(row, "Object", f'no column "{name}" in {path.name}.{hint}')
         columns.append(files[path][name])
+        pointed.add((path, name))
+    for path, own in files.items():
+        others = [name for name in own if (path, name) not in pointed]
+        draft.dropped(f"columns of {path.name} that no pointer in use names", others)
     table = pd.concat(columns, axis=1, join="inner", ignore_index=True)
     if not len(table):
         raise InputError(f"{pointers.file}: the files that it names have no day in common.")

@@ -12,8 +12,9 @@ from tieline.formats.case_writer import case_tables
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft
 from tieline.formats.foreign.rts_gmlc import parts
 from tieline.formats.foreign.rts_gmlc.profiles import read_profiles
-from tieline.formats.foreign.rts_gmlc.source import read_source, source_folder
+from tieline.formats.foreign.rts_gmlc.source import COMMITMENT, read_source, source_folder
 from tieline.formats.foreign.sources import ImportOptions
+from tieline.formats.foreign.unused import note_unused, note_unused_tables
 from tieline.formats.table import Table
 from tieline.grid.case import Case, Generators
 
@@ -34,12 +35,14 @@ def read_folder(path: Path, options: ImportOptions, *, full: bool) -> Draft:
     draft, remarks = Draft(), list[str]()
     source, unread = read_source(folder, options.files, remarks)
     draft.remarks(remarks)
-    for file, columns in unread.items():
-        draft.dropped(f"columns of {file}", columns)
+    for file, records in unread.items():
+        note_unused(draft, file, records, defaults=dict.fromkeys(records, (0, "NA")))
+    note_unused_tables(
+        draft, "file", {file.name: None for file in sorted(folder.glob("*.csv"))}, unread
+    )
     bus, branch = source["bus"], source["branch"]
     draft.assumed("a Cont Rating of 0 to mean no limit", branch["UID"][branch["Cont Rating"] == 0])
     draft.assumed("Cont Rating as the limit after an outage too")
-    draft.dropped("the conductance of shunts", bus["Bus ID"][bus["MW Shunt G"] != 0])
     units = _units(draft, source, full)
     none = parts.demand_of(bus, "Area", {}, 1), parts.availability_of(units, {}, 1)
     grid = (
@@ -76,6 +79,8 @@ def _units(draft: Draft, source: dict[str, Table], full: bool) -> Generators:
     units, advice = parts.generators_of(gen, bus), "; --format rts-gmlc-full keeps them"
     draft.dropped("stores" + advice, ids[technology == parts.STORAGE])
     draft.dropped("heat-rate curves, minimum outputs, starts, run times and ramps" + advice)
+    limits = pd.DataFrame({name: gen[name] for name in COMMITMENT}, ids).loc[units.id]
+    note_unused(draft, gen.file, limits, defaults=dict.fromkeys(limits, (0, np.inf)))
     draft.assumed("each unit's average cost at full output as its cost")
     return units
 

@@ -5,15 +5,21 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pyarrow.compute as pc
 
 from tieline.errors import InputError
 from tieline.formats.columns import empty_table, interpret
+from tieline.formats.foreign.unused import as_records
 from tieline.formats.names import fold
 from tieline.formats.spec import optional
 from tieline.formats.tables import Column, ReadOptions, Table, TableSpec, read_sheet
 
 STEPS = 9  # the most steps of a heat-rate curve
+COMMITMENT = (
+    *("PMin MW", "Min Up Time Hr", "Min Down Time Hr", "Ramp Rate MW/Min"),
+    *("Start Heat Cold MBTU", "Non Fuel Start Cost $"),
+)
 
 
 def _texts(*names: str) -> list[Column]:
@@ -31,7 +37,7 @@ def _spec(name: str, *columns: Column, required: bool = True) -> TableSpec:
 _ENDS = Column("UID"), Column("From Bus"), Column("To Bus")
 _SPECS = (
     _spec("bus", Column("Bus ID"), Column("Area"), Column("MW Load", "number", default=0.0),
-          *_texts("Sub Area", "Zone"), *_zeros("MW Shunt G"),
+          *_texts("Sub Area", "Zone"),
           optional("lng", math.nan), optional("lat", math.nan)),
     _spec("branch", *_ENDS, Column("X", "number"), Column("Cont Rating", "number", default=0.0),
           *_zeros("Tr Ratio")),
@@ -79,10 +85,10 @@ def find(folder: Path, relative: str) -> Path | None:
 
 def read_source(
     folder: Path, options: ReadOptions, remarks: list[str]
-) -> tuple[dict[str, Table], dict[str, list[str]]]:
-    """The tables by name, each in the order of its ids, and their columns that were not read."""
+) -> tuple[dict[str, Table], dict[str, pd.DataFrame]]:
+    """The tables by name, each in the order of its ids, and by file the columns left unread."""
     tables: dict[str, Table] = {}
-    unread: dict[str, list[str]] = {}
+    unread: dict[str, pd.DataFrame] = {}
     for spec in _SPECS:
         path = find(folder, f"{spec.name}.csv")
         if path is None:
@@ -90,17 +96,19 @@ def read_source(
             continue
         sheet = read_sheet(path, spec, options, remarks)
         kinds = {fold(column.name): column.kind for column in spec.columns}
-        columns = []
+        columns, others = [], []
         for cells in sheet.columns:
             if kinds.get(fold(cells.header)) == "number":
                 text = cells.text()
                 columns.append(replace(cells, values=pc.if_else(pc.equal(text, "NA"), "", text)))
             elif fold(cells.header) in kinds:
                 columns.append(cells)
-            elif cells.header:
-                unread.setdefault(path.name, []).append(cells.header)
+            else:
+                others.append(cells)
         table = interpret(replace(sheet, columns=columns), spec, options, remarks)
         key = spec.columns[0].name
+        ids = table["Object" if "Object" in table.given else key].tolist()
+        unread[path.name] = as_records(others, ids)
         if spec.name not in ("storage", "timeseries_pointers"):
             table.require_unique(key)
             table = table.sorted_by(key)
