@@ -180,7 +180,7 @@ def test_a_winding_that_shifts_the_phase_gives_the_flows_worked_out_by_hand(tmp_
     assert list(market_flows(done).values()) == approx([direct, 300 - direct, direct - 200, -100])
     assert written(done, "lines").limit_mw.tolist()[1:] == approx([300, 200, 120])
     assert list(written(done, "actions").iloc[0][["min", "max", "step_deg"]]) == approx([-8, 2, 2])
-    assert noted(done, "blocks of devices") == ["FACTS DEVICE"]
+    assert noted(done, "section FACTS device") == ["F"]
 
 
 def halves(folder, first="be.uct", second="fr.uct"):

@@ -14,7 +14,7 @@ from tieline.formats.foreign.downloads.keys import kind_of
 from tieline.formats.foreign.downloads.reading import read_download
 from tieline.formats.foreign.downloads.spreading import describe_load
 from tieline.formats.foreign.downloads.timeline import Profile, align, settle_timezone, times_of
-from tieline.formats.foreign.downloads.totals import FORECAST, LOAD, Total
+from tieline.formats.foreign.downloads.totals import FORECAST, LOAD, Total, existing
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.sources import ImportOptions
 
@@ -61,7 +61,7 @@ def _parts(
     draft: Draft, paths: Sequence[Path], options: ImportOptions
 ) -> dict[tuple[str, str], list[Total]]:
     """By area and quantity."""
-    parts = defaultdict(list)
+    parts, found = defaultdict(list), []
     for path in paths:
         remarks: list[str] = []
         totals = read_download(path, options.files, remarks)
@@ -70,8 +70,11 @@ def _parts(
             raise InputError(f"{path.name} holds no actual load or generation.")
         if len(actual) < len(totals) and not options.demand_forecast:
             draft.dropped(f"any forecast in {path.name}; --demand-forecast takes it")
-        for total in actual:
-            parts[total.area or ONE_ZONE, total.quantity].append(total)
+        found += actual
+    for total in existing(found):
+        parts[total.area or ONE_ZONE, total.quantity].append(total)
+    if not parts:
+        raise InputError(f"{paths[0].name} holds no actual load or generation.")
     return parts
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.book_periods import listed
-from tieline.formats.foreign.downloads.totals import FORECAST, LOAD, Total
+from tieline.formats.foreign.downloads.totals import FORECAST, LOAD, Total, existing
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.names import fold
 
@@ -26,6 +26,8 @@ def choose(
         zones, path = _parse(flag, text, known)
         by_area = defaultdict(list)
         for total in read(path):
+            if total.quantity in (LOAD, FORECAST) and not total.exists:
+                continue
             if total.quantity == _WANTED.get(flag) or not (
                 flag in _WANTED or total.quantity in (LOAD, FORECAST)
             ):
@@ -54,7 +56,7 @@ def choose(
                 f"{flag}: the files for {'+'.join(zones)} are of different areas, {listed(areas)}. "
                 "Several files for a zone are joined in time, and not summed."
             )
-    return dict(chosen)
+    return {zones: existing(totals) for zones, totals in chosen.items()}
 
 
 def _parse(flag: str, text: str, known: list[str]) -> tuple[Zones, Path]:

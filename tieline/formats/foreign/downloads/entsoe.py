@@ -14,11 +14,12 @@ from tieline.errors import InputError
 from tieline.formats.foreign.downloads.totals import (
     FORECAST,
     LOAD,
+    NOT_EXPECTED,
     RIVER,
     Clock,
     Total,
     distinct_times,
-    not_expected,
+    marked,
     read_values,
 )
 from tieline.formats.names import fold, tidy, words
@@ -68,10 +69,11 @@ def read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[Total]:
         )
         cells.refuse(types == "", 'a type of plant in the column "Production Type" beside it.')
         types = np.strings.lower(types)
-        absent = not_expected(cells)
+        absent = marked(cells, NOT_EXPECTED)
         for area, kind in dict.fromkeys(zip(areas.tolist(), types.tolist(), strict=True)):
-            if not absent[rows := (areas == area) & (types == kind)].all():
-                totals.append(clock.take(rows).total(_code(area), _quantity(kind), values[rows]))
+            rows = (areas == area) & (types == kind)
+            own = _code(area), _quantity(kind), values[rows], absent[rows]
+            totals.append(clock.take(rows).total(*own, notes))
     return totals
 
 

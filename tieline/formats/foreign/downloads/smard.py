@@ -17,6 +17,7 @@ from tieline.formats.foreign.downloads.totals import (
     Clock,
     Total,
     distinct_times,
+    marked,
     read_values,
 )
 from tieline.formats.names import fold
@@ -24,12 +25,21 @@ from tieline.formats.options import ReadOptions
 from tieline.formats.sheet import Cells, Sheet
 
 _ZONE = "Europe/Berlin"
-_CLOCKS = (("Datum von", "Datum bis"), ("Start date", "End date"), ("Datum", "Anfang", "Ende"))
+_SPANS = (("Datum von", "Datum bis"), ("Start date", "End date"))
+# These have the date in a column of its own.
+_DATED = (
+    *(("Datum", "Anfang", "Ende"), ("Date", "Start", "End")),
+    *(("Datum", "Uhrzeit"), ("Date", "Time of day")),
+)
+_CLOCKS = (*_SPANS, *_DATED)
+_USUAL_STEP = pd.Timedelta(minutes=15)
+_SUM = "sum"  # the load, but the sum of generation beside its types
 HEADERS = tuple(name for names in _CLOCKS for name in names)
 
 _VALUES = re.compile(r"(?P<name>.+?)\s*[\[(](?P<unit>MWh?)[\])].*", re.IGNORECASE)
 _SPELLINGS = {
     LOAD: ("Netzlast", "Gesamt (Netzlast)", "Grid load", "Total (grid load)"),
+    _SUM: ("Gesamt", "Total"),
     ONSHORE: ("Wind Onshore",),
     OFFSHORE: ("Wind Offshore",),
     SOLAR: ("Photovoltaik", "Photovoltaics"),
@@ -53,6 +63,11 @@ def fits(sheet: Sheet) -> bool:
 def read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[Total]:
     times = _time_columns(sheet)
     used = {cells: quantity for cells in sheet.columns if (quantity := _quantity(cells))}
+    if set(used.values()) - {"hydro pumped storage"} == {_SUM}:
+        used = {cells: LOAD for cells, quantity in used.items() if quantity == _SUM}
+        if re.search("(?i)erzeugung|generation", sheet.file):
+            raise InputError(f"{sheet.file}: found the sum of generation, expected it by type.")
+    used = {cells: quantity for cells, quantity in used.items() if quantity != _SUM}
     if LOAD in used.values():  # beside the load, "Pumpspeicher" is what the pumps take
         used = {cells: quantity for cells, quantity in used.items() if quantity == LOAD}
     elif re.match("(?i)realisierter.strom|actual.consumption", sheet.file):
@@ -62,9 +77,16 @@ def read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[Total]:
     if others := [c.header for c in sheet.columns if c.header and c not in (*times, *used)]:
         notes.append(f"{sheet.file}: ignored the columns {', '.join(others)}.")
     clock, totals = _clock(times, options), []
-    for cells, values in zip(used, read_values(sheet, list(used), options), strict=True):
-        is_energy = "mwh" in cells.header.lower()
-        total = clock.total("", used[cells], values, is_energy)
+    columns = read_values(sheet, list(used), options)
+    published = ~np.isnan(columns).all(axis=0)
+    for cells, values in zip(used, columns, strict=True):
+        # A dash also stands for what is still to come, and wind and sun never end.
+        absent = marked(cells, "-") & published
+        if np.isnan(values).all() and published.any():
+            absent = marked(cells, "-")
+        elif used[cells] in (ONSHORE, OFFSHORE, SOLAR):
+            absent[:] = False
+        total = clock.total("", used[cells], values, absent, notes, "mwh" in cells.header.lower())
         kinds = _kinds_of_load(sheet.file) if used[cells] == LOAD else [used[cells]]
         totals += [replace(total, quantity=quantity) for quantity in kinds]
     if any("mwh" in cells.header.lower() for cells in used):
@@ -93,14 +115,16 @@ def _time_columns(sheet: Sheet) -> list[Cells]:
 
 
 def _clock(columns: list[Cells], options: ReadOptions) -> Clock:
-    has_one_date = len(columns) == 3
+    has_one_date = fold(columns[0].header) in {fold(names[0]) for names in _DATED}
     if has_one_date:
         date = pc.replace_substring(columns[0].text(), " 00:00:00", "")
         columns = [
             Cells(c.file, c.header, c.rows, pc.binary_join_element_wise(date, c.text(), " "))
             for c in columns[1:]
         ]
-    starts, ends = distinct_times(columns, options)
-    if has_one_date:
+    starts, *given = distinct_times(columns, options)
+    steps = pd.Series(starts.unique().sort_values()).diff().dropna()
+    ends = given[0] if given else starts + (steps.mode().min() if len(steps) else _USUAL_STEP)
+    if has_one_date and given:
         ends = starts + (ends - starts) % pd.Timedelta(days=1)
     return Clock(columns[0], starts, ends, _ZONE, np.full(len(starts), np.nan))

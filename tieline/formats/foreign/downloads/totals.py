@@ -20,8 +20,8 @@ LOAD, FORECAST = "load", "load forecast"  # any other quantity is a type of gene
 ONSHORE, OFFSHORE, SOLAR, RIVER = "wind onshore", "wind offshore", "solar", "run-of-river"
 STEPS = (15, 30, 60)
 
-_NOT_EXPECTED = "n/e"
-_GAPS = pa.array(["", "-", "\u2013", "n/a", "#n/a", "na", "nan", _NOT_EXPECTED])
+NOT_EXPECTED = "n/e"  # ENTSO-E's mark for a type of plant that an area does not have
+_GAPS = pa.array(["", "-", "\u2013", "n/a", "#n/a", "na", "nan", NOT_EXPECTED])
 _VALUE = Column("", "number", default=np.nan)
 
 
@@ -34,6 +34,7 @@ class Total:
     starts: pd.DatetimeIndex  # in the file's time zone
     minutes: Index
     mw: MW  # NaN at a gap
+    exists: bool = True  # or the file says of all its periods that there are no such plants
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,36 @@ class Clock:
         )
         return type(self)(cells, self.starts[kept], self.ends[kept], self.zone, self.summer[kept])
 
-    def total(self, area: str, quantity: str, values: Floats, is_energy: bool = False) -> Total:
-        """Some layouts keep empty rows for the hour that the clocks skip."""
+    def total(
+        self,
+        area: str,
+        quantity: str,
+        values: Floats,
+        absent: Mask,
+        notes: list[str],
+        is_energy: bool = False,
+    ) -> Total:
+        """Some layouts keep empty rows for the hour that the clocks skip.
+
+        `absent` marks the rows that say "no such plants". Before a type's first value and after
+        its last they mean 0 MW; between values they are a gap.
+        """
         kept = ~(self._local(True).isna() & np.isnan(values))
         clock = self.take(kept)
         starts = clock._starts()
         minutes = clock._minutes(starts)
         mw = values[kept] * (60 / minutes if is_energy else 1)
-        return Total(self.cells.file, area, quantity, clock.cells.rows, starts, minutes, mw)
+        file, absent, order = self.cells.file, absent[kept], np.argsort(starts, kind="stable")
+        exists = not absent.all()
+        if quantity not in (LOAD, FORECAST):
+            ends = np.logical_and.accumulate(absent[order])
+            ends |= np.logical_and.accumulate(absent[order[::-1]])[::-1]
+            mw[order[ends]] = 0.0
+            if exists and ends.any():
+                name = f"{quantity} in {area}" if area else quantity
+                when = f"in {ends.sum():,} periods before it began or after it ended"
+                notes.append(f"{file}: took {name} as 0 MW {when}.")
+        return Total(file, area, quantity, clock.cells.rows, starts, minutes, mw, exists)
 
     def _local(self, summer: bool | Mask) -> pd.DatetimeIndex:
         flags = np.broadcast_to(summer, len(self.starts)).copy()
@@ -84,6 +107,12 @@ class Clock:
         return pd.Series(written).where(usual).ffill().bfill().to_numpy(dtype=np.intp)
 
 
+def existing(totals: Sequence[Total]) -> list[Total]:
+    """Without the types that an area has in none of the files."""
+    known = {(total.area, total.quantity) for total in totals if total.exists}
+    return [total for total in totals if (total.area, total.quantity) in known]
+
+
 def distinct_times(columns: Sequence[Cells], options: ReadOptions) -> list[pd.DatetimeIndex]:
     """Each column's times as written. Most recur, as an end and a start, and are read once."""
     text = pa.concat_arrays([cells.text() for cells in columns])
@@ -106,6 +135,5 @@ def read_values(sheet: Sheet, columns: Sequence[Cells], options: ReadOptions) ->
     return [reader.read(cells, _VALUE) for cells in blanked]
 
 
-def not_expected(cells: Cells) -> Mask:
-    """ENTSO-E's mark for a type of plant that an area does not have."""
-    return mask(pc.equal(pc.utf8_lower(cells.text()), _NOT_EXPECTED))
+def marked(cells: Cells, mark: str) -> Mask:
+    return mask(pc.equal(pc.utf8_lower(cells.text()), mark))

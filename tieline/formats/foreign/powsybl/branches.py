@@ -17,6 +17,11 @@ def megawatts(amperes: pd.Series | float, kv: pd.Series | float) -> pd.Series | 
     return np.sqrt(3) * kv * amperes / 1000
 
 
+def bare(ids: pd.Index | pd.Series) -> pd.Index:
+    """Without the blanks and quotes that pypowsybl keeps in some ids."""
+    return pd.Index(ids, dtype=str).str.replace(r'[\s"]', "", regex=True)
+
+
 def read_branches(
     network: Network, dialect: Dialect, nodes: pd.DataFrame, kv: pd.Series, notes: Notes
 ) -> pd.DataFrame:
@@ -141,7 +146,7 @@ def _add_limits(table: pd.DataFrame, network: Network, notes: Notes) -> None:
 
 def _add_ratings(table: pd.DataFrame, ratings: pd.DataFrame, notes: Notes) -> None:
     """The second rating holds after an outage, and the third until curative actions are taken."""
-    keys = pd.MultiIndex.from_arrays([table.index.str.replace(" ", ""), table["winding"]])
+    keys = pd.MultiIndex.from_arrays([bare(table.index), table["winding"]])
     first, second, third = ratings.reindex(keys).to_numpy(float).T
     first = np.where(first > 0, first, np.nan)
     table["limit_mw"] = limit = np.where(table["limit_mw"].isna(), first, table["limit_mw"])

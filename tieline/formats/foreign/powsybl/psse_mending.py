@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tieline.formats.foreign.draft import Notes
-from tieline.formats.foreign.powsybl.branches import SIDES
+from tieline.formats.foreign.powsybl.branches import SIDES, bare
 from tieline.formats.foreign.powsybl.library import Network
 from tieline.formats.foreign.powsybl.psse_records import Section
 
@@ -35,11 +35,11 @@ def mend(
 
 
 def ratings(sections: dict[str, Section]) -> pd.DataFrame:
-    """The first three ratings by pypowsybl's id, without its blanks, and winding."""
+    """The first three ratings by pypowsybl's id, made `bare`, and winding."""
 
     def part(section: Section, ids: pd.Series, winding: str, ending: str = "") -> pd.DataFrame:
         columns = {at: section.number(f"RATE{at}{ending}") for at in (1, 2, 3)}
-        return pd.DataFrame(columns).assign(id=ids.str.replace(" ", ""), winding=winding)
+        return pd.DataFrame(columns).assign(id=bare(ids), winding=winding)
 
     lines, devices, units = (
         sections[name] for name in ("branch", "system switching device", "transformer")
@@ -59,9 +59,9 @@ def _ids(letter: str, section: Section) -> pd.Series:
 
 def _own_generation(network: Network, load: Section, notes: Notes) -> None:
     ids = "B" + load.text("I") + "-L" + load.text("ID", "1")
-    made = (load.number("DGENP") * (load.number("DGENM") == 1)).groupby(ids).sum()
+    made = (load.number("DGENP") * (load.number("DGENM") == 1)).groupby(bare(ids)).sum()
     taken = network.get_loads()["p0"]
-    made = made.reindex(taken.index.str.strip(), fill_value=0.0).set_axis(taken.index)
+    made = made.reindex(bare(taken.index), fill_value=0.0).set_axis(taken.index)
     if made.any():
         network.update_loads((taken - made)[made != 0].to_frame("p0"))
         names = made.index[made != 0].str.strip()
@@ -122,4 +122,4 @@ def _sent(arriving: float, ohms: float, kv: float) -> float:
 
 def _link(network: Network, name: str) -> pd.Series:
     links = network.get_hvdc_lines()
-    return links[links.index.str.partition("-").get_level_values(2).str.strip() == name].iloc[0]
+    return links[bare(links.index).str.split("-", n=1).str[1] == bare(pd.Index([name]))[0]].iloc[0]
