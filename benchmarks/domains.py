@@ -46,6 +46,31 @@ def made_up(elements: int, outages: int, zones: int, spread: float) -> Polytope:
     return Polytope(names[:zones], np.zeros(zones, np.intp), np.vstack([ptdf, -ptdf]), ram, names)
 
 
+def write_ring(folder: Path, zones: int, rights_mw: float = 0) -> None:
+    """A case of one day: four buses a zone on a ring, with a chord from every second bus."""
+    rng, count = np.random.default_rng(0), 4 * zones
+    bus, chords = np.arange(count), np.arange(0, count, 2)
+    start = np.append(bus, chords)
+    end = np.append(bus + 1, chords + rng.integers(2, 10, len(chords))) % count
+    reactance = np.append(rng.uniform(0.05, 0.1, count), rng.uniform(0.1, 0.2, len(chords)))
+    hours = pd.date_range("2025-01-06", periods=24, freq="h", name="time")
+    demand = np.outer(1 + 0.25 * np.sin(np.arange(24) * np.pi / 12), rng.uniform(50, 150, count))
+    ends = np.unique([np.append(start, end) // 4, np.append(end, start) // 4], axis=1)
+    ends = ends[:, ends[0] != ends[1]]
+    tables = {
+        "buses": {"bus": bus, "zone": bus // 4},
+        "lines": {"line": range(len(start)), "from_bus": start, "to_bus": end}
+        | {"reactance": reactance, "limit_mw": 250},
+        "generators": {"generator": bus, "bus": bus, "technology": "gas", "capacity_mw": 220}
+        | {"cost": rng.uniform(10, 90, count)},
+        "borders": {"from_zone": ends[0], "to_zone": ends[1], "lta_mw": rights_mw},
+    }
+    folder.mkdir()
+    for name, columns in tables.items():
+        pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
+    pd.DataFrame(demand, hours).to_csv(folder / "demand.csv")
+
+
 def presolve(domain: Polytope) -> None:
     start = time.perf_counter()
     size = f"{len(domain.ram):,} rows, {len(domain.zones)} zones"

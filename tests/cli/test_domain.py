@@ -135,6 +135,7 @@ def test_a_run_shows_its_period_of_most_rent_with_base_case_and_clearing_point(m
     marks = {"point": np.array([50.0, 50, -100]), "base": np.array([10.0, 0, -10])}
     stored = {times[1]: type(rows)(**vars(rows) | marks)}
     stub = SimpleNamespace(cnecs_at=None, domain_at=lambda result, time, name: stored[time])
+    stub.why_unused = lambda *_: []
     monkeypatch.setitem(sys.modules, "tieline.scenarios.domains", stub)
     shown = tieline_("run", "--out", "run.html").stdout
     assert "run, 2025-01-01 01:00" in shown

@@ -57,7 +57,7 @@ class Delivery:
 
 def deliver(day: UnitProspect, sold: MW) -> Delivery:
     """The cheapest schedule within the units' limits that gives each zone what was sold there."""
-    possible = sold.clip(-day.units.charge_mw, day.available)
+    possible = sold.clip(-day.units.charge_limit(day.available), day.available)
     if not day.units.has_memory:
         return Delivery(possible, sold - possible, [])
     zones, place = np.unique(day.zone, return_inverse=True)

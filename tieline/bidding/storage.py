@@ -28,7 +28,9 @@ def best_plan(day: UnitProspect) -> MW:
     # Of equal plans the one that waits wins, and a store does not cycle for nothing.
     waiting = 1e-4 * (2 - np.arange(len(price))[:, None] / len(price))
     planned = (np.arange(len(price)) < len(day.forecast))[:, None] | np.isnan(units.final_mwh)
-    bought = lp.columns(0.0, units.charge_mw * planned, price + units.charge_cost + waiting)
+    bought = lp.columns(
+        0.0, units.charge_limit(available) * planned, price + units.charge_cost + waiting
+    )
     sold = lp.columns(0.0, available * planned, units.cost - price + waiting)
     least, carried = np.zeros((2, *price.shape))
     least[-1], carried[0] = _final(day, day.state.charge), day.state.charge
@@ -50,7 +52,7 @@ def best_plan(day: UnitProspect) -> MW:
 
 
 def _final(day: UnitProspect, otherwise: Floats) -> Floats:
-    return day.state.final_charge(day.units, len(day.forecast) * day.hours, otherwise)
+    return day.state.final_charge(day.units, day.available, day.hours, otherwise)
 
 
 class Loops:
@@ -84,7 +86,7 @@ class StorageSteps:
         units, charge, (bid, ask) = day.units, day.state.charge, limit_prices(day)
         room = (units.energy_mwh - charge) / units.charge_efficiency / day.hours
         stock = (charge - _final(day, 0 * charge)).clip(0) * units.discharge_efficiency / day.hours
-        bought = _in_order(day.forecast, units.charge_mw + 0 * day.available, room)
+        bought = _in_order(day.forecast, units.charge_limit(day.available), room)
         sold = _in_order(-day.forecast, day.available * (bought == 0), stock)
         return Offer.join([day.buy(bid, bought), day.sell(ask, sold)])
 
@@ -103,7 +105,7 @@ class StorageOrders:
 
     def offer(self, day: UnitProspect) -> Offer:
         units = day.units
-        power = day.available.T, (units.charge_mw + 0 * day.available).T
+        power = day.available.T, units.charge_limit(day.available).T
         sizes = *power, units.energy_mwh, day.state.charge
         efficiencies = units.charge_efficiency, units.discharge_efficiency
         final = np.minimum(_final(day, units.final_mwh), day.state.charge)  # nobody need sell to it

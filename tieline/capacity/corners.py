@@ -27,7 +27,7 @@ def zone_reach(grid: Interconnection, system: System, base: MW, of_demand: float
     units, demand = system.generators, grid.by_zone(system.demand)
     most, least = (
         sum_by(mw, grid.bus_zone[units.bus], len(grid.zones)) - demand - grid.by_zone(base)
-        for mw in (system.available, system.must_run - units.charge_mw)
+        for mw in (system.available, system.must_run - units.charge_limit(system.available))
     )
     reach = np.clip([most, -least], 0, None)
     if of_demand is None:

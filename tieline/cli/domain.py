@@ -12,13 +12,6 @@ from tieline.errors import InputError
 if TYPE_CHECKING:
     from tieline.results.domain_view import DomainView
 
-_HEADINGS = {
-    "min_mw": "Least",
-    "max_mw": "Greatest",
-    "base_mw": "Base case",
-    "cleared_mw": "Cleared",
-}
-
 
 def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
@@ -64,6 +57,13 @@ def domain(
         Path | None,
         _option("--cnecs", "FILE.csv", "Write a run's CNECs, with each term of their margins."),
     ] = None,
+    rights: Annotated[
+        Path | None,
+        _option("--rights", "FILE", "Long-term rights, which widen the domain. A run has its own."),
+    ] = None,
+    point: Annotated[
+        Path | None, _option("--point", "FILE", "The net positions at which the market cleared.")
+    ] = None,
     decimal: Annotated[
         str | None, _option("--decimal", ".|,", "The decimal mark, where 1,234 is ambiguous.")
     ] = None,
@@ -78,7 +78,7 @@ def domain(
 
     forms: dict[str, Any] = {"decimal": decimal, "encoding": encoding}
     with working("Measuring"):
-        view = open_domain(source, time, name, **forms)
+        view = open_domain(source, time, name, rights=rights, point=point, **forms)
         parts = [[view.title, *view.describe()], _net_positions(view), _exchanges(view)]
         if axes or balance is not None:
             parts.append(_edges(view, axes, balance))
@@ -107,9 +107,11 @@ def _cnec_writer(view: "DomainView", path: Path, overwrite: bool) -> Callable[[]
 
 
 def _net_positions(view: "DomainView") -> list[str]:
+    from tieline.results.domain_view import HEADINGS
+
     table = view.net_positions.set_index("zone")
     rows = [[zone, *map(_mw, values)] for zone, *values in table.itertuples(name=None)]
-    return ["Net positions (MW)", *_aligned([["Zone", *(_HEADINGS[c] for c in table)], *rows])]
+    return ["Net positions (MW)", *_aligned([["Zone", *(HEADINGS[c] for c in table)], *rows])]
 
 
 def _exchanges(view: "DomainView") -> list[str]:

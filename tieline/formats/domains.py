@@ -1,13 +1,17 @@
 """Reading flow-based domains. docs/domains.md describes the files."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
 from tieline.formats.columns import interpret
 from tieline.formats.delimited import read_delimited
+from tieline.formats.domains_beside import HEADERS, Period, point_of, rights_of
 from tieline.formats.domains_book import DOMAIN, of_book, of_table
 from tieline.formats.domains_listed import Chosen, Domains
 from tieline.formats.domains_published import JAO, RTE, of_jao, of_rte, read_json
@@ -19,9 +23,10 @@ from tieline.formats.sheet import Sheet
 from tieline.formats.tables import AS_WRITTEN, ReadOptions, TableSpec, table_names
 from tieline.formats.workbook import Workbook
 
-__all__ = ["Chosen", "Domains", "read_domains"]
+__all__ = ["Chosen", "Domains", "read_domains", "with_files"]
 
 _ANY = TableSpec("domain", DOMAIN.columns + RTE.columns + JAO.columns)  # to find the header by
+_ROUNDING_MW = 2.0  # of the sum of published net positions
 _DATE_ORDER = re.compile(r"Set \[files\] date_order .*, or write")
 
 
@@ -38,6 +43,33 @@ def read_domains(path: Path, name: str | None = None, options: ReadOptions = AS_
         return Chosen(domain, [_with_flags(note) for note in chosen.notes], chosen.warnings)
 
     return Domains(domains.periods, at)
+
+
+def with_files(
+    chosen: Chosen, period: Period, rights: Path | None, point: Path | None, options: ReadOptions
+) -> Chosen:
+    """With the long-term rights and the clearing point that these files give for the period."""
+    domain, notes, warnings = chosen.domain, list(chosen.notes), list(chosen.warnings)
+    for key, path, read in (("rights", rights, rights_of), ("point", point, point_of)):
+        if path is None:
+            continue
+        if not path.is_file():
+            raise InputError(f"--{key} {path}: no such file.")
+        try:
+            sheet = _sheet(path, options, notes, warnings, HEADERS)
+            values: Any = read(sheet, domain.zones, period, options, notes)
+        except InputError as error:
+            raise InputError(_with_flags(str(error))) from None
+        domain = replace(domain, **{key: values})
+    if point is not None and domain.point is not None:
+        sums = domain.balances()
+        if (off := np.abs(sums @ domain.point).max()) > _ROUNDING_MW:
+            raise InputError(
+                f"{point.name}: the net positions of a region or a link miss a sum of 0 by "
+                f"{off:,.1f} MW. Give those inside the region, without trade over other borders."
+            )
+        domain = replace(domain, point=domain.point - np.linalg.pinv(sums) @ sums @ domain.point)
+    return replace(chosen, domain=domain, notes=list(map(_with_flags, notes)), warnings=warnings)
 
 
 def _read(path: Path, name: str | None, options: ReadOptions) -> Domains:
@@ -65,17 +97,19 @@ def _read(path: Path, name: str | None, options: ReadOptions) -> Domains:
     return of_jao(sheet, options, notes, warnings) if is_jao else of_rte(sheet, options, notes)
 
 
-def _sheet(path: Path, options: ReadOptions, notes: list[str], warnings: list[str]) -> Sheet:
+def _sheet(
+    path: Path, options: ReadOptions, notes: list[str], warnings: list[str], spec: TableSpec = _ANY
+) -> Sheet:
     match path.suffix.lower():
         case ".csv" | ".tsv" | ".txt":
-            return read_delimited(path, _ANY, options, notes)
+            return read_delimited(path, spec, options, notes)
         case ".json":
             return read_json(path, options, warnings)
         case ".parquet" | ".pq":
-            return read_parquet(path, _ANY)
+            return read_parquet(path, spec)
         case ".xlsx" | ".xlsm":
             book = Workbook(path)
-            return book.read(book.titles[0], _ANY, notes)
+            return book.read(book.titles[0], spec, notes)
     raise InputError(f"{path.name}: expected a .csv, .json, .parquet or .xlsx file, or a folder.")
 
 

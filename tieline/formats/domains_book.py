@@ -11,6 +11,7 @@ from tieline.errors import InputError, did_you_mean
 from tieline.formats.book_periods import listed
 from tieline.formats.book_tables import EVERY, TABLES
 from tieline.formats.book_zones import known_zones, positions, regions, respelt_domain
+from tieline.formats.domains_beside import listed_rights
 from tieline.formats.domains_listed import Chosen, Domains, percent_warning, require_zones
 from tieline.formats.tables import ReadOptions, Table, read_tables
 from tieline.geometry.polytope import Polytope
@@ -26,9 +27,16 @@ def of_book(path: Path, name: str | None, options: ReadOptions) -> Domains:
     require_zones(table, _COLUMNS)
     zones = known_zones(tables, [])
     region = regions(tables, zones, [])[positions(zones, table.wide_names)]
-    if beside := [tables[n].file for n in ("borders", "lta", "position_limits") if len(tables[n])]:
+    if beside := [tables[n].file for n in ("borders", "position_limits") if len(tables[n])]:
         notes.append(f"The figures are of the domain alone, without {listed(beside)}.")
-    return of_table(table, name, notes, region)
+    domains = of_table(table, name, notes, region)
+
+    def at(period: int) -> Chosen:
+        chosen, said = domains.at(period), list(notes)
+        rights = listed_rights(tables["lta"], chosen.domain.zones, period, said)
+        return replace(chosen, domain=replace(chosen.domain, rights=rights), notes=said)
+
+    return replace(domains, at=at) if len(tables["lta"]) else domains
 
 
 def of_table(

@@ -7,6 +7,7 @@ from scipy.linalg import null_space
 
 from tieline.arrays import MW, Floats, Index, Mask, Text
 from tieline.errors import InputError
+from tieline.geometry.large import is_large, support_for
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.support import FAR_MW, TOUCH_MW, Support
 
@@ -98,6 +99,9 @@ def _largest_ball(body: Body) -> tuple[MW, float, Index]:
     # The last coordinate is the radius, on a scale that lets it meet any row.
     scale = max(1.0, -10 * body.offsets.min(initial=0) / FAR_MW)
     grown = np.column_stack([body.normals, np.full(len(body.offsets), scale)])
-    support = Support(grown, body.offsets)
-    best = support.furthest(np.append(np.zeros(body.dimension), scale))
+    support, upwards = support_for(grown, body.offsets), np.append(np.zeros(body.dimension), scale)
+    best = support.furthest(upwards)
+    if is_large(grown) and best[-1] * scale < 1:  # only the solver tells flat from empty
+        support = Support(grown, body.offsets)
+        best = support.furthest(upwards)
     return best[:-1], float(best[-1] * scale), support.binding()

@@ -8,9 +8,13 @@ import numpy as np
 from tieline.arrays import MW, Floats
 from tieline.errors import InputError
 from tieline.geometry.body import EmptyDomain
+from tieline.geometry.hull import Hull, furthest_by_right
+from tieline.geometry.large import support_for
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.shape import Shape
-from tieline.geometry.support import TOUCH_MW, Support
+from tieline.geometry.support import TOUCH_MW, NoPoint
+
+ROUGHLY = 0.005  # how far the projection of a large domain may fall short, as a share of its width
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ def section(shape: Shape, x: int, y: int, balance: int) -> Outline:
     """
     _require_distinct(shape.domain, x, y, balance)
     shape.require_bounded()
-    return section_of_rows(shape.domain.take(shape.needed), x, y, balance)
+    return section_of_rows(shape.lean, x, y, balance)
 
 
 def section_of_rows(domain: Polytope, x: int, y: int, balance: int) -> Outline:
@@ -57,6 +61,30 @@ def section_of_rows(domain: Polytope, x: int, y: int, balance: int) -> Outline:
         rows = ", ".join(f'"{name}"' for name in plane.names[error.rows])
         raise InputError(
             f"the slice misses the domain, because of {rows}. Use the projection."
+        ) from None
+
+
+def with_rights(shape: Shape, outline: Outline) -> MW:
+    """The corners of the same projection or slice, of the domain with its long-term rights."""
+    domain, axes = shape.domain, list(outline.axes)
+    rights = domain.rights
+    assert rights is not None
+    if outline.balance is None:
+        view = np.eye(len(domain.zones))[axes]
+
+        def furthest(direction: Floats) -> MW:
+            points = np.vstack([outline.starts, furthest_by_right(rights, direction @ view)[axes]])
+            return points[(points @ direction).argmax()]
+
+        return _true_corners(ring_around(furthest))
+    moves = np.array([slice_move(domain, zone, outline.balance) for zone in axes])
+    through = np.zeros(len(domain.zones)) if domain.point is None else domain.point
+    hull = Hull(shape.body, rights, through - through[axes] @ moves, moves)
+    try:
+        return _true_corners(ring_around(hull.steps, ROUGHLY * shape.is_large))
+    except NoPoint:
+        raise InputError(
+            "the slice misses the domain and its rights. Use the projection."
         ) from None
 
 
@@ -79,12 +107,12 @@ def slice_move(domain: Polytope, zone: int, balance: int) -> Floats:
 
 
 def _edges(shape: Shape, x: int, y: int) -> tuple[MW, MW, list[list[str]]]:
-    body, names = shape.presolved, shape.domain.names
+    body, names = shape.body, shape.domain.names
     origin, view = body.origin[[x, y]], body.basis[[x, y]]
     if not body.dimension:
         return origin[None], origin[None], [names[body.flat].tolist()]
     body = body.take(np.argsort(names[body.rows], kind="stable"))
-    support = Support(body.normals, body.offsets)
+    support = support_for(body.normals, body.offsets)
 
     def furthest(direction: Floats) -> MW:
         return origin + view @ support.furthest(direction @ view)
@@ -93,7 +121,7 @@ def _edges(shape: Shape, x: int, y: int) -> tuple[MW, MW, list[list[str]]]:
         furthest(direction)
         return names[body.rows[support.binding()]].tolist()
 
-    starts = _true_corners(ring_around(furthest))
+    starts = _true_corners(ring_around(furthest, ROUGHLY * shape.is_large))
     if len(starts) == 1:
         return starts, starts, [names[body.flat].tolist()]
     if len(starts) == 2:
@@ -103,15 +131,18 @@ def _edges(shape: Shape, x: int, y: int) -> tuple[MW, MW, list[list[str]]]:
     return starts, ends, [limits(_outward(*edge)) for edge in zip(starts, ends, strict=True)]
 
 
-def ring_around(furthest: Callable[[Floats], MW]) -> list[MW]:
-    """Points around a convex area, with all its corners, from its furthest in each direction."""
+def ring_around(furthest: Callable[[Floats], MW], roughly: float = 0.0) -> list[MW]:
+    """Points around a convex area, from its furthest in each direction.
+
+    They hold each corner that stands out by more than the share `roughly` of its width.
+    """
     ring = [furthest(np.array(way)) for way in ((1.0, 0), (0, 1.0), (-1.0, 0), (0, -1.0))]
-    at = 0
+    at, least = 0, max(TOUCH_MW, roughly * np.ptp(ring, axis=0).min())
     while at < len(ring):  # push each edge outwards until it stays
         start, end = ring[at], ring[(at + 1) % len(ring)]
         if np.linalg.norm(end - start) > TOUCH_MW:
             outward = _outward(start, end)
-            if outward @ ((point := furthest(outward)) - start) > TOUCH_MW:
+            if outward @ ((point := furthest(outward)) - start) > least:
                 ring.insert(at + 1, point)
                 continue
         at += 1

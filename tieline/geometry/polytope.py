@@ -20,6 +20,7 @@ class Polytope:
     links: Index = field(default_factory=lambda: np.zeros((0, 2), dtype=np.intp))  # pairs of hubs
     point: MW | None = None  # the clearing point
     base: MW | None = None  # the base case
+    rights: MW | None = None  # (exporters, importers): long-term rights, which no row limits
 
     def take(self, rows: Index | Mask) -> Self:
         return replace(self, ptdf=self.ptdf[rows], ram=self.ram[rows], names=self.names[rows])
@@ -36,6 +37,7 @@ class Polytope:
             links=place[self.links],
             point=None if self.point is None else self.point[zones],
             base=None if self.base is None else self.base[zones],
+            rights=None if self.rights is None else self.rights[np.ix_(zones, zones)],
         )
 
     def balances(self) -> Floats:

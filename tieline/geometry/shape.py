@@ -9,11 +9,13 @@ from tieline.arrays import MW, Columns, Index, Text
 from tieline.errors import InputError
 from tieline.geometry.body import NO_FACTOR, Body, body_of
 from tieline.geometry.corners import Corners, corners_of
+from tieline.geometry.large import is_large, support_for
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.redundancy import without_implied_rows
-from tieline.geometry.support import TOUCH_MW, Support
+from tieline.geometry.support import TOUCH_MW
 
 MOST_DIMENSIONS = 6  # for vertices and volume
+_SAMPLE = 2000  # rows
 
 
 class UnboundedDomain(InputError):
@@ -58,6 +60,21 @@ class Shape:
                 free.append(zone)
         return np.array(free, dtype=np.intp)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether presolve would take minutes. No other figure then waits for it."""
+        return is_large(self._body.normals)
+
+    @property
+    def body(self) -> Body:
+        """With as few rows as are quickly found."""
+        return self._body if self.is_large else self.presolved
+
+    @property
+    def lean(self) -> Polytope:
+        """The domain with the rows of `body`."""
+        return self.domain if self.is_large else self.domain.take(self.needed)
+
     @cached_property
     def presolved(self) -> Body:
         return without_implied_rows(self._body, self.domain.names)
@@ -71,7 +88,7 @@ class Shape:
     def extremes(self) -> tuple[MW, MW]:
         """Each zone's least and greatest position; infinite where it has no limit."""
         body = self._body
-        support = Support(body.normals, body.offsets)
+        support = support_for(body.normals, body.offsets)
 
         def reach(direction: MW) -> float:
             if np.linalg.norm(direction) <= NO_FACTOR:
@@ -89,7 +106,7 @@ class Shape:
     @cached_property
     def exchanges(self) -> Exchanges:
         """The most that one zone can send to another while all others are at zero."""
-        domain = self.domain.take(self.needed)
+        domain = self.lean.take(_first_in_the_way(self.domain)) if self.is_large else self.lean
         domain = domain.take(np.argsort(domain.names, kind="stable"))
         sums = domain.balances().T
         alike = (sums[:, None] == sums).all(axis=2) & ~np.eye(len(sums), dtype=bool)
@@ -134,6 +151,22 @@ class Shape:
 def presolve(domain: Polytope) -> Polytope:
     """The same domain without the rows that the others imply. It may be unbounded."""
     return domain.take(Shape(domain).needed)
+
+
+def _first_in_the_way(domain: Polytope) -> Index:
+    """The rows that have no margin, and for each exchange the one that it fills first."""
+    has_room = domain.ram > TOUCH_MW
+    rows = np.flatnonzero(has_room)
+    load = domain.ptdf[rows] / domain.ram[rows, None]
+    least = load.min(axis=1, initial=np.inf)
+    found = [np.flatnonzero(~has_room)]
+    for zone, own in enumerate(load.T if len(rows) else ()):
+        reach = own - least  # no exchange from this zone loads the row more
+        some = np.argpartition(reach, -min(len(rows), _SAMPLE))[-_SAMPLE:]
+        known = (own[some, None] - load[some]).max(axis=0)
+        near = np.union1d(some, np.flatnonzero(reach >= np.delete(known, zone).min()))
+        found.append(rows[near[(own[near, None] - load[near]).argmax(axis=0)]])
+    return np.unique(np.concatenate(found))
 
 
 def _exchange(domain: Polytope, start: int, end: int) -> tuple[float, str]:

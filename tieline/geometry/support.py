@@ -13,6 +13,10 @@ _WEIGHTLESS = 1e-6
 _OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "dual_feasibility_tolerance": 1e-10}
 
 
+class NoPoint(SolverError):
+    """The rows of a `Support` leave no point."""
+
+
 class Support:
     """Maximises over `normals @ y <= offsets`, within `FAR_MW` of zero in each coordinate.
 
@@ -41,13 +45,13 @@ class Support:
         self._model.changeRowBounds(int(np.argmax(self.held == row)), -np.inf, offset)
 
     def furthest(self, direction: Floats) -> MW:
-        most = 2 * len(direction)
+        most = 2 * (size := self.normals.shape[1])
         self._model.changeColsCost(len(direction), self._columns, -direction)
         while True:
             if not highs.solve(self._model):
-                raise SolverError("HiGHS found no point in a domain that has one")
+                raise NoPoint("HiGHS found no point in a domain that has one")
             point = np.array(self._model.getSolution().col_value)
-            excess = self.normals @ point - self.offsets
+            excess = self.normals @ point[:size] - self.offsets
             excess[self.held] = 0
             broken = np.flatnonzero(excess > TOUCH_MW / 10)
             if not len(broken):
@@ -64,6 +68,11 @@ class Support:
 
     def binding(self) -> Index:
         """The rows that together stop the last optimum, the weightiest first."""
-        weight = np.abs(self._model.getSolution().row_dual)
-        order = np.argsort(-weight.round(9), kind="stable")
-        return self.held[order[weight[order] > _WEIGHTLESS]]
+        return self.held[weightiest(np.array(self._model.getSolution().row_dual))]
+
+
+def weightiest(duals: Floats) -> Index:
+    """The places of the duals that are not zero, the largest first."""
+    weight = np.abs(duals)
+    order = np.argsort(-weight.round(9), kind="stable")
+    return order[weight[order] > _WEIGHTLESS]

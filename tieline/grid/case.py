@@ -107,6 +107,10 @@ class Generators(Columns):
         """Whether what some unit can do depends on what it did before."""
         return bool((self.is_committed | self.is_store | np.isfinite(self.ramp_mw_per_h)).any())
 
+    def charge_limit(self, available: MW) -> MW:
+        """(periods, units): the most that each takes. A store that is wholly out takes nothing."""
+        return self.charge_mw * ((available > 0) | (self.capacity_mw == 0))
+
     def is_dispatchable(self, has_series: Mask) -> Mask:
         """As the case says; else those without an availability series."""
         return np.where(np.isnan(self.dispatchable), ~has_series, self.dispatchable == 1)

@@ -60,9 +60,12 @@ class UnitState(Columns):
                 charge[period] = level = (level - drawn).clip(0, units.energy_mwh)
         return charge
 
-    def final_charge(self, units: Generators, day_hours: float, otherwise: Floats) -> Floats:
+    def final_charge(
+        self, units: Generators, available: MW, hours: float, otherwise: Floats
+    ) -> Floats:
         """The least that each store ends a day with: its `final_mwh`, as far as it gets there."""
-        reach = self.charge + units.charge_mw * units.charge_efficiency * day_hours
+        taken = units.charge_limit(available).sum(axis=0) * hours
+        reach = self.charge + taken * units.charge_efficiency
         return np.where(np.isnan(units.final_mwh), otherwise, np.fmin(units.final_mwh, reach))
 
     def obligations(self, units: Generators, available: MW, hours: float) -> tuple[Mask, Mask]:

@@ -55,9 +55,9 @@ class System:
                     max(up[period, unit], change),
                     max(down[period, unit], -change),
                 )
-        return replace(
-            self, available=(self.available - up).clip(0), least=down + self.must_run * (down > 0)
-        )
+        still_on = np.minimum(self.available, 1e-9) * self.generators.is_store  # so it may charge
+        available = np.maximum(self.available - up, still_on)
+        return replace(self, available=available, least=down + self.must_run * (down > 0))
 
     @classmethod
     def of(cls, case: Case, periods: slice, lost_load_cost: float = 4000.0) -> "System":
@@ -116,7 +116,9 @@ class Segments:
 
         must_run = system.must_run[:, self.generator]
         is_forced = np.arange(len(bands)) >= len(free)
-        start = np.where(is_forced | (bands.low < 0), bands.low, must_run)
+        self.charging, self._intake = bands.low < 0, units.charge_limit(system.available)
+        start = np.where(is_forced, bands.low, must_run)
+        start = np.where(self.charging, -self._intake[:, self.generator], start)
         end = np.where(is_forced, must_run, system.available[:, self.generator])
         self._start, self._end = (mw.clip(bands.low, bands.high) for mw in (start, end))
 
@@ -154,7 +156,7 @@ class Segments:
 
     def output(self, level: MW) -> MW:
         units = self.system.generators
-        return sum_by(level[:, : len(self.generator)], self.generator, len(units)) - units.charge_mw
+        return sum_by(level[:, : len(self.generator)], self.generator, len(units)) - self._intake
 
     def dispatch(self, level: MW, link_flow: MW) -> Dispatch:
         shed, infeed = np.split(level, np.cumsum(self._sizes)[1:-1], axis=1)[1:]

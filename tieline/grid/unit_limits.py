@@ -43,7 +43,7 @@ class UnitLimits:
         units, segments, level = self._units, self._moves.segments, self._moves.level
         unit, slices = segments.generator, len(segments.generator)
         reached = level[:, :slices] + sum_by(x[self._columns] * self._sign, self._slice, slices)
-        charging = segments.floor[0, :slices] < 0
+        charging = segments.charging
         parts = reached * ~charging, (segments.width[:, :slices] - reached) * charging
         power = np.array([sum_by(mw, unit, len(units)) for mw in parts])
         efficiency = np.array([units.discharge_efficiency, units.charge_efficiency])
@@ -149,7 +149,7 @@ class UnitLimits:
         """A store ends with at least its final or planned charge, unless that needs shedding."""
         lp, units, system, segments = self._lp, self._units, self._system, self._moves.segments
         chosen, unit = units.is_store, segments.generator
-        charging = segments.floor[0, : len(unit)] < 0
+        charging = segments.charging
         rate = system.hours * np.where(
             charging, units.charge_efficiency[unit], 1 / units.discharge_efficiency[unit]
         )
@@ -161,7 +161,7 @@ class UnitLimits:
         lp.put(rows, charge)
         lp.put(rows[1:], charge[:-1], -1.0)
         planned = self._state.charges(units, self._planned, system.hours)[-1]
-        planned = self._state.final_charge(units, len(rows) * system.hours, planned)[chosen]
+        planned = self._state.final_charge(units, system.available, system.hours, planned)[chosen]
         final = lp.rows(planned, np.inf)
         worth = system.lost_load_cost * units.charge_efficiency[chosen] / system.hours / 2
         lp.put(final, [charge[-1], lp.columns(0.0, planned, worth)])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tieline.arrays import MW
 from tieline.geometry.outline import Outline
 from tieline.geometry.polytope import Polytope
 from tieline.results.figures import COLOURS, Figure, as_text, new_figure
@@ -43,8 +44,11 @@ def outside(domain: Polytope) -> list[str]:
     ]
 
 
-def domain_figure(domain: Polytope, outline: Outline) -> Figure:
-    """The outline with its edges numbered from 1, the base case and the clearing point."""
+def domain_figure(domain: Polytope, outline: Outline, hull: MW | None = None) -> Figure:
+    """The outline with its edges numbered from 1, the base case and the clearing point.
+
+    `hull` has the corners of the same view with long-term rights.
+    """
     ring = np.vstack([outline.starts, outline.starts[:1]])
     area: dict[str, Any] = {
         "fill": "toself",
@@ -53,6 +57,10 @@ def domain_figure(domain: Polytope, outline: Outline) -> Figure:
     }
     area |= {"line": {"color": "#9aa3ad", "dash": "dot"}, "showlegend": False}
     traces = [_through(ring) | {"mode": "lines"} | area]
+    if hull is not None:
+        dashed = {"line": {"color": COLOURS[-1], "dash": "dash", "width": 1.5}, "legendrank": 2}
+        named = {"mode": "lines", "name": "With long-term rights", "hoverinfo": "x+y+name"}
+        traces.append(_through(np.vstack([hull, hull[:1]])) | named | dashed)
     # A slice passes through the clearing point, and in general not through the base case.
     off_plane = outline.balance is not None and len(domain.zones) > 3
     base = "Base case, projected" if off_plane else "Base case"

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from tieline.arrays import MW
 from tieline.errors import InputError, did_you_mean
-from tieline.geometry.outline import Outline, projection, section
+from tieline.geometry.hull import distance
+from tieline.geometry.outline import ROUGHLY, Outline, projection, section, with_rights
 from tieline.geometry.shape import MOST_DIMENSIONS, Shape
 from tieline.results.domain_figure import domain_figure, outside
 from tieline.results.pages import render
@@ -17,6 +19,16 @@ from tieline.results.staging import staged_file
 from tieline.results.verdict import count
 
 Axes = tuple[str, str] | None
+
+HEADINGS = {
+    "min_mw": "Least",
+    "max_mw": "Greatest",
+    "min_with_rights_mw": "Least with rights",
+    "max_with_rights_mw": "Greatest with rights",
+    "base_mw": "Base case",
+    "cleared_mw": "Cleared",
+}
+_ROUNDING_MW = 0.1  # of a published net position
 
 
 class DomainView:
@@ -31,9 +43,12 @@ class DomainView:
         cnecs: Callable[[], pd.DataFrame] | None = None,
     ) -> None:
         self._cnecs = cnecs
+        self._outlines: dict[tuple[int, int, int | None], Outline] = {}
         self.title, self.notes, self.warnings = title, list(notes), list(warnings)
         self._shape, self._domain = shape, shape.domain
-        self.notes += outside(self._domain)
+        rights = self._domain.rights
+        self._rights = rights if rights is not None and rights.any() else None
+        self.notes += self._where_it_cleared()
 
     def __repr__(self) -> str:
         return f"<Domain of {self.title}>"
@@ -59,6 +74,9 @@ class DomainView:
         """Each zone's extremes, and its base case and clearing point where they are known."""
         least, most = self._shape.extremes
         columns = {"min_mw": least, "max_mw": most}
+        if self._rights is not None:
+            columns["min_with_rights_mw"] = np.minimum(least, -self._rights.sum(axis=0))
+            columns["max_with_rights_mw"] = np.maximum(most, self._rights.sum(axis=1))
         known = {"base_mw": self._domain.base, "cleared_mw": self._domain.point}
         columns |= {name: mw for name, mw in known.items() if mw is not None}
         rounded = {name: _tidy(mw) for name, mw in columns.items()}
@@ -85,12 +103,18 @@ class DomainView:
         """The domain's size, in sentences."""
         shape, zones = self._shape, self._domain.zones
         free = zones[shape.coordinates].tolist()
-        size = (
-            f"{count(len(zones), 'zone')}, {count(shape.dimension, 'dimension')}. Presolve keeps "
-            f"{len(shape.needed):,} of {count(len(self._domain.ram), 'row')}."
-        )
-        lines = [size]
-        if len(flat := shape.presolved.flat):
+        rows = count(len(self._domain.ram), "row")
+        if shape.is_large:
+            rows = f"With {rows} it is too large to wait for presolve."
+        else:
+            rows = f"Presolve keeps {len(shape.needed):,} of {rows}."
+        lines = [f"{count(len(zones), 'zone')}, {count(shape.dimension, 'dimension')}. {rows}"]
+        if self._rights is not None:
+            lines.append(
+                f"Long-term rights on {count(int(np.sum(self._rights > 0)), 'border direction')} "
+                "widen it. Figures are of the rows alone, unless they say otherwise."
+            )
+        if len(flat := shape.body.flat):
             names = ", ".join(f'"{name}"' for name in self._domain.names[np.sort(flat)])
             lines.append(f"The domain is flat, as these rows leave no room between them: {names}.")
         if not shape.has_vertices:
@@ -113,7 +137,7 @@ class DomainView:
         zones = self._domain.zones
         plane = f"{zones[x]} (x) and {zones[y]} (y)"
         if third is None:
-            return f"Projection on {plane}"
+            return f"Projection on {plane}" + f", to within {ROUGHLY:.1%}" * self._shape.is_large
         held = "zero" if self._domain.point is None else "the clearing point"
         others = f", other zones at {held}" if len(zones) > 3 else ""
         return f"Slice along {plane}, balanced by {zones[third]}{others}"
@@ -133,20 +157,41 @@ class DomainView:
         if path.exists() and not overwrite:
             raise InputError(f"{out}: already exists. Choose another name, or use --overwrite.")
         outline = self._outline(axes, balance)
+        hull = None if self._rights is None else with_rights(self._shape, outline)
         page = render(
             "domain.html",
             view=self,
+            labels=HEADINGS,
             caption=self.caption(axes, balance),
             edges=_edge_table(outline),
             vertices=self.vertices if self._shape.has_vertices else None,
-            charts={"domain": domain_figure(self._domain, outline)},
+            charts={"domain": domain_figure(self._domain, outline, hull)},
+            rows=None if self._shape.is_large else self.rows,
         )
         with staged_file(path) as partial:
             partial.write_bytes(page.encode())
 
+    def _where_it_cleared(self) -> list[str]:
+        said, point = outside(self._domain), self._domain.point
+        if not said or point is None:
+            return said
+        if self._rights is None:
+            return [f"{said[0]} Long-term rights can allow that, and none are given."]
+        beyond = distance(self._shape.body, self._rights, point)
+        if beyond <= _ROUNDING_MW:
+            return [f"{said[0]} The long-term rights allow it."]
+        return [f"{said[0]} It is also {beyond:,.2f} MW outside what the long-term rights allow."]
+
     def _outline(self, axes: Axes, balance: str | None) -> Outline:
         x, y, third = self._places(axes, balance)
-        return projection(self._shape, x, y) if third is None else section(self._shape, x, y, third)
+        if (key := (x, y, third)) not in self._outlines:
+            with threadpool_limits(1):
+                self._outlines[key] = (
+                    projection(self._shape, x, y)
+                    if third is None
+                    else section(self._shape, x, y, third)
+                )
+        return self._outlines[key]
 
     def _places(self, axes: Axes, balance: str | None) -> tuple[int, int, int | None]:
         """By default the axes are the first two zones, with the hubs of links last."""

@@ -138,4 +138,8 @@ def _stored(record: DayRecord) -> str:
     errors = record.report.flow_errors, 0 if past is None else len(past)
     spread = record.cover.spread if record.cover else None
     room = np.array([own.link_range[1] for own in record.domains[0].conditions])
-    return encode(StoredDay(recipes, record.chosen, cleared, room, *errors, spread))
+    day = StoredDay(recipes, record.chosen, cleared, room, *errors, spread)
+    if cleared is not None and len(lta := coupling.lta):
+        rights = lta.capacity.reshape(len(lta), len(cleared)).T.clip(0)
+        day = replace(day, rights=rights, right_ends=np.array([lta.from_zone, lta.to_zone]))
+    return encode(day)

@@ -42,6 +42,8 @@ class StoredDay:
     flow_errors: MW | None = None  # the day's own
     past_errors: int = 0  # periods of earlier days' errors that its recipes go by
     spread: MW | None = None  # of a chance-constrained clearing
+    rights: MW | None = None  # (periods, borders): the auction's long-term rights
+    right_ends: Index | None = None  # (2, borders): their exporters and importers
 
 
 _CLASSES = (
@@ -60,6 +62,17 @@ _CLASSES = (
     Ratings,
     Setting,
 )
+
+
+_FALLBACKS = {
+    "empty domain": "The auction did not use this domain: no acceptance of the orders fitted, so "
+    "its negative margins were raised to zero",
+    "nomination cut": "The auction did not use this domain as shown: it could also cut the "
+    "long-term nominations",
+    "default parameters": "The calculation failed, so the auction had no domain, but only the "
+    "long-term rights",
+    "spanning": "The calculation failed, so these are the rows of the neighbouring periods",
+}
 
 
 class Rebuilder:
@@ -124,7 +137,24 @@ def cnecs_at(result: Result, time: pd.Timestamp, name: str | None = None) -> pd.
 
 def domain_at(result: Result, time: pd.Timestamp, name: str | None = None) -> Polytope:
     domain, day, period = rebuilt(result, time, name)
-    return polytope(domain, day, period, domain.at(period).every())
+    found = polytope(domain, day, period, domain.at(period).every())
+    if day.rights is None or day.right_ends is None:
+        return found
+    inside = domain.hubs.inside
+    rights = np.zeros((len(inside), len(inside)))
+    np.add.at(rights, tuple(day.right_ends), day.rights[period])
+    return replace(found, rights=rights[np.ix_(inside, inside)])
+
+
+def why_unused(result: Result, time: pd.Timestamp, name: str | None) -> list[str]:
+    """A sentence for each reason why the auction did not clear in the domain of `domain_at`."""
+    if (method := result.summary["method"]) != "flow-based":
+        return [f'The auction did not use this domain, as the run\'s method is "{method}".']
+    chosen = result.during("chosen_domains", time, time)["domain"].tolist()
+    if name is not None and chosen and name not in chosen:
+        return [f'The auction did not use this domain: it chose "{chosen[0]}".']
+    kinds = set(result.during("fallbacks", time, time)["kind"])
+    return [f'{text} (fallback "{kind}").' for kind, text in _FALLBACKS.items() if kind in kinds]
 
 
 def limits_of(domain: FlowBasedDomain, day: StoredDay, period: int) -> Limits:

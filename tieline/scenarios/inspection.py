@@ -7,10 +7,12 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from tieline.errors import InputError
 from tieline.formats.book_periods import listed
-from tieline.formats.domains import Chosen, Domains, read_domains
+from tieline.formats.domains import Chosen, Domains, read_domains, with_files
+from tieline.formats.domains_beside import Period
 from tieline.formats.options import ReadOptions
 from tieline.geometry.shape import Shape
 from tieline.results.domain_view import DomainView
@@ -24,56 +26,68 @@ def domain(
     time: Time | int | None = None,
     name: str | None = None,
     *,
+    rights: str | PathLike[str] | None = None,
+    point: str | PathLike[str] | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
 ) -> DomainView:
     """The domain of a run, a book, a `domain` table, or a file of RTE or JAO.
 
     `time` is the start of a period, or a book's period number. `name` picks one of several
-    domains. An empty or unbounded domain raises `InputError`.
+    domains. `rights` and `point` are files of long-term rights and of the net positions at which
+    the market cleared. An empty or unbounded domain raises `InputError`.
     """
+    options = ReadOptions(decimal=decimal, encoding=encoding)
+    period: Period
     if isinstance(source, Result):
-        title, (period, chosen) = str(source.path or "The run"), _of_run(source, time, name)
+        title, (period, label, chosen) = str(source.path or "The run"), _of_run(source, time, name)
     elif ((path := Path(source).expanduser()) / SUMMARY).is_file():
-        title, (period, chosen) = path.resolve().name, _of_run(load(path), time, name)
+        title, (period, label, chosen) = path.resolve().name, _of_run(load(path), time, name)
     else:
-        domains = read_domains(path, name, ReadOptions(decimal=decimal, encoding=encoding))
-        title, (period, chosen) = path.resolve().name, _of_file(domains, time)
-    title = ", ".join(part for part in (title, period, name) if part)
-    chosen = _without_lone_zones(chosen)
+        domains = read_domains(path, name, options)
+        title, (period, label, chosen) = path.resolve().name, _of_file(domains, time)
+    title = ", ".join(part for part in (title, label, name) if part)
+    given, cleared = (None if own is None else Path(own).expanduser() for own in (rights, point))
+    chosen = with_files(_without_lone_zones(chosen), period, given, cleared, options)
     try:
-        shape = Shape(chosen.domain)
-        shape.require_bounded()
+        with threadpool_limits(1):  # the products are small, and threads would wait for each other
+            shape = Shape(chosen.domain)
+            shape.require_bounded()
     except InputError as error:
         raise InputError(" ".join([f"{title}: {error}", *chosen.warnings])) from None
     return DomainView(title, shape, chosen.notes, chosen.warnings, chosen.cnecs)
 
 
-def _of_run(result: Result, time: Time | int | None, name: str | None) -> tuple[str, Chosen]:
+def _of_run(
+    result: Result, time: Time | int | None, name: str | None
+) -> tuple[Period, str, Chosen]:
     if result.summary["kind"] != "run":
         raise InputError(
             f"{result.path or 'The result'} is not of a run. For an auction, name its book."
         )
-    from tieline.scenarios.domains import cnecs_at, domain_at
+    from tieline.scenarios.domains import cnecs_at, domain_at, why_unused
 
     start = run_time(result, None if time is None else str(time))
     default = ["This is the period with the most congestion rent. Choose another with --time."]
     chosen = Chosen(domain_at(result, start, name), default if time is None else [])
-    return shown(start), replace(chosen, cnecs=lambda: cnecs_at(result, start, name))
+    chosen = replace(chosen, warnings=why_unused(result, start, name))
+    return start, shown(start), replace(chosen, cnecs=lambda: cnecs_at(result, start, name))
 
 
-def _of_file(domains: Domains, time: Time | int | None) -> tuple[str, Chosen]:
+def _of_file(domains: Domains, time: Time | int | None) -> tuple[Period, str, Chosen]:
     periods = domains.periods
+    period: Period
     if isinstance(periods, pd.DatetimeIndex):
-        start = periods[0] if time is None else find_time(periods, str(time))
-        label, chosen = shown(start), domains.at(start)
+        period = periods[0] if time is None else find_time(periods, str(time))
+        label = shown(period)
     else:
-        number = int(min(periods, default=1)) if time is None else _period_number(str(time))
-        label, chosen = f"period {number}" if len(periods) else "", domains.at(number)
+        period = int(min(periods, default=1)) if time is None else _period_number(str(time))
+        label = f"period {period}" if len(periods) else ""
+    chosen = domains.at(period)
     if time is None and len(periods) > 1:
         note = f"This is the first of {len(periods):,} periods. Choose another with --time."
         chosen = replace(chosen, notes=[note, *chosen.notes])
-    return label, chosen
+    return period, label, chosen
 
 
 def _period_number(text: str) -> int:
