@@ -2,10 +2,12 @@
 
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
+import tieline
 from tieline.formats.domains import read_domains
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.shape import Shape
@@ -46,7 +48,7 @@ def made_up(elements: int, outages: int, zones: int, spread: float) -> Polytope:
     return Polytope(names[:zones], np.zeros(zones, np.intp), np.vstack([ptdf, -ptdf]), ram, names)
 
 
-def write_ring(folder: Path, zones: int, rights_mw: float = 0) -> None:
+def write_ring(folder: Path, zones: int) -> None:
     """A case of one day: four buses a zone on a ring, with a chord from every second bus."""
     rng, count = np.random.default_rng(0), 4 * zones
     bus, chords = np.arange(count), np.arange(0, count, 2)
@@ -55,15 +57,12 @@ def write_ring(folder: Path, zones: int, rights_mw: float = 0) -> None:
     reactance = np.append(rng.uniform(0.05, 0.1, count), rng.uniform(0.1, 0.2, len(chords)))
     hours = pd.date_range("2025-01-06", periods=24, freq="h", name="time")
     demand = np.outer(1 + 0.25 * np.sin(np.arange(24) * np.pi / 12), rng.uniform(50, 150, count))
-    ends = np.unique([np.append(start, end) // 4, np.append(end, start) // 4], axis=1)
-    ends = ends[:, ends[0] != ends[1]]
     tables = {
         "buses": {"bus": bus, "zone": bus // 4},
         "lines": {"line": range(len(start)), "from_bus": start, "to_bus": end}
         | {"reactance": reactance, "limit_mw": 250},
         "generators": {"generator": bus, "bus": bus, "technology": "gas", "capacity_mw": 220}
         | {"cost": rng.uniform(10, 90, count)},
-        "borders": {"from_zone": ends[0], "to_zone": ends[1], "lta_mw": rights_mw},
     }
     folder.mkdir()
     for name, columns in tables.items():
@@ -79,6 +78,20 @@ def presolve(domain: Polytope) -> None:
     print(f"Presolve, {size}: {seconds:.1f} s, {kept} kept")
 
 
+def of_a_run(zones: int) -> None:
+    with TemporaryDirectory() as scratch:
+        write_ring(case := Path(scratch) / "case", zones)
+        result = tieline.run({"case": case})
+        start = time.perf_counter()
+        view = tieline.domain(result)
+        size, _ = view.describe()[0], view.exchanges
+        measured = time.perf_counter()
+        view.save(Path(scratch) / "domain.html")
+        print(
+            f"{size} Figures: {measured - start:.1f} s, page: {time.perf_counter() - measured:.1f} s"
+        )
+
+
 if __name__ == "__main__":
     if CWE.is_dir():
         cwe(everything=False)
@@ -88,3 +101,5 @@ if __name__ == "__main__":
     presolve(made_up(250, 23, 14, spread=2.2))
     presolve(made_up(250, 23, 14, spread=0))
     presolve(made_up(1000, 500, 5, spread=0))
+    for zones in (30, 60):
+        of_a_run(zones)

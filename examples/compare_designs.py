@@ -9,9 +9,9 @@ import tieline
 
 FIGURES = ["market_cost", "redispatch_cost", "dispatch_cost", "congestion_rent"]
 
-# With full cooperation, redispatch would lead both designs to the same dispatch.
+# Redispatch for least cost, the default, would lead both designs to the same dispatch.
 common = {"case": "rts-gmlc", "start": "2020-01-17", "days": 1}
-common["redispatch"] = {"cooperation": "none"}
+common["redispatch"] = {"priority": "volume"}
 results = {
     method: tieline.run(common | {"capacity": {"method": method}})
     for method in ("ntc", "flow-based")

@@ -48,17 +48,18 @@ def test_the_starter_case_gives_the_figures_worked_out_in_the_manual():
     assert noon.to_dict() == pytest.approx({"North": 30, "West": 50, "South": 80})
     assert result.summary["congestion_rent"] == pytest.approx(450 * (80 - 30) * 24)
     assert result.summary["curtailed_mwh"] == pytest.approx(150 * 24)
-    assert result.summary["redispatch_cost"] == pytest.approx((150 * 30 - 50 * (80 - 30)) * 24)
+    assert result.summary["redispatch_cost"] == pytest.approx(150 * 30 * 24)
     assert "540,000" in done.stdout
     assert done.stdout.endswith(f"Report: {Path('results/demo/report.html')}\n")
     assert (done.exit_code, done.stderr) == (0, "")
 
 
-def test_the_starter_scenario_states_the_defaults():
+def test_the_starter_scenario_states_the_defaults_but_relieves_congestion_only():
     from tieline.scenarios.loading import load_scenario
 
     starter = load_scenario("demo/scenario.toml")
-    assert starter.model_dump() == tieline.Scenario(case=starter.case).model_dump()
+    usual = tieline.Scenario(case=starter.case, redispatch={"priority": "volume"})
+    assert starter.model_dump() == usual.model_dump()
 
 
 def test_init_replaces_nothing():

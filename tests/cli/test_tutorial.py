@@ -55,15 +55,15 @@ def test_the_tutorial_prints_what_it_shows(capsys, monkeypatch):
     assert shown == text.count("```text")
     assert set(re.findall(r"`(\w+/report.html)`", text)) <= set(reports)
 
-    base, alone = tieline.load("base"), tieline.load("alone")
+    base, bold = tieline.load("base"), tieline.load("bold")
     noon = base.totals.set_index("time").loc["2025-01-02 12:00"]
-    assert noon.redispatch_cost == approx(150 * 30 - 50 * (80 - 30))
+    assert noon.redispatch_cost == approx(150 * 30)
     assert noon.congestion_rent == approx(450 * (80 - 30))
     assert base.demand.set_index("time").demand_mw["2025-01-02 12:00"].tolist() == [100, 600, 200]
-    for cost in ("generation_cost", "redispatch_cost"):
-        assert alone.summary[cost] - base.summary[cost] == approx(50 * (80 - 30) * 24)
-    for design in tieline.load("designs").results.values():
-        assert design.dispatch.final_mw.tolist() == approx(base.dispatch.final_mw.tolist())
+    saved = base.summary["generation_cost"] - bold.summary["generation_cost"]
+    assert saved == approx(50 * (80 - 30) * 24)
+    least_cost = tieline.run({"case": "mine/case"}).summary
+    assert least_cost["generation_cost"] == approx(bold.summary["generation_cost"])
 
 
 def test_the_glossary_has_the_abbreviations_of_the_tutorial_and_the_explanation():

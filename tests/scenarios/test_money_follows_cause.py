@@ -56,7 +56,11 @@ def test_nobody_gains_by_an_overload(loop_flow, rule, payer, priority):
     overloaded = tsos(loop_flow)
     lines = loop_flow / "lines.csv"
     lines.write_text(lines.read_text().replace(",45,", ",500,"))
-    assert overloaded[payer] < tsos(loop_flow).get(payer, 0) - 1
+    free = tsos(loop_flow).get(payer, 0)
+    if priority == "cost":
+        assert overloaded[payer] < free - 1
+    else:  # the smallest move, from b1 to a2, saves money, and none of that goes by blame
+        assert overloaded[payer] == approx(free)
     if rule == "polluter":
         assert overloaded["A"] <= 0
 
