@@ -87,9 +87,8 @@ def of_a_run(zones: int) -> None:
         size, _ = view.describe()[0], view.exchanges
         measured = time.perf_counter()
         view.save(Path(scratch) / "domain.html")
-        print(
-            f"{size} Figures: {measured - start:.1f} s, page: {time.perf_counter() - measured:.1f} s"
-        )
+        drawn = time.perf_counter()
+    print(f"{size} Figures: {measured - start:.1f} s, page: {drawn - measured:.1f} s")
 
 
 if __name__ == "__main__":
