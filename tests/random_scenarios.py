@@ -199,12 +199,21 @@ def random_keys(seed, options):
     rng = np.random.default_rng([seed, 3])
     usual = rng.choice([0.05, 0.15, 0.3])
     often = ("method", "d1", "priority", "cooperation", "redispatch", "storage", "security")
-    return {
+    chance = dict.fromkeys(often, 0.45) | {"level": 0.25, "rao": 0.3, "security_mode": 0.3}
+    keys = {
         (*section, key): values[rng.integers(len(values))]
-        for section, keys in options.items()
-        for key, values in keys.items()
-        if rng.random() < (0.45 if key in often and "cluster" not in section else usual)
+        for section, own in options.items()
+        for key, values in own.items()
+        if rng.random() < (usual if "cluster" in section else chance.get(key, usual))
     }
+    if ("risk", "level") in keys and rng.random() < 0.8:  # or nearly every such mix is refused
+        keys = {
+            path: value
+            for path, value in keys.items()
+            if path[-1] not in ("method", "thermal", "storage")
+        }
+        keys |= {("bidding", "storage"): "steps", ("bidding", "thermal"): "steps"}
+    return keys
 
 
 def nested(keys):

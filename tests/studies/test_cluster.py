@@ -44,6 +44,9 @@ def test_a_study_on_a_scheduler_outlives_a_worker_and_needs_no_shared_disk(tmp_p
         for process in processes:
             process.kill()
             process.wait()
-    assert study.summary["warnings"] == ["Workers lost: 1. Their work was done again."]
+    assert study.summary["warnings"] == [
+        "Workers lost: 1. Their work was done again.",
+        *alone.summary["warnings"],
+    ]
     for name, result in alone.results.items():
         assert_same(study.results[name], result)

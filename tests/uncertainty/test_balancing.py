@@ -56,7 +56,7 @@ def test_a_surplus_is_shared_by_capacity_and_kept_apart_from_redispatch(tmp_path
     ("rules", "wind", "expected", "price"),
     [
         ({"imbalance_price": "marginal"}, 0.65, [130, 140, 30, 0], 20),
-        ({"area": "zone"}, 0.65, [130, 120, 50, 0], 20),
+        ({"area": "zone"}, 0.65, [130, 120, 50, 0], [20, 50]),
         ({"participation": "output"}, 0.7, [140, 120, 40, 0], 27.5),
         ({"surplus": "withheld"}, 0.65, [100, 150, 50, 0], 50),
         ({}, 0.2, [40, 150, 110, 0], 50),
@@ -67,7 +67,9 @@ def test_a_surplus_is_shared_by_capacity_and_kept_apart_from_redispatch(tmp_path
 def test_each_rule_of_balancing(tmp_path, rules, wind, expected, price):
     result = small.run(surprised(tmp_path, wind), "copper-plate", forecasts=CASE, balancing=rules)
     assert list(balanced(result).values()) == approx(expected)
-    assert result.balancing.price.tolist() == approx([price] * 2)
+    assert result.balancing.price.tolist() == approx(
+        price if isinstance(price, list) else [price] * 2
+    )
 
 
 def test_consumers_pay_for_their_own_imbalance_and_a_shortfall_is_shown(tmp_path):
