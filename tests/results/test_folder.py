@@ -211,7 +211,8 @@ def test_a_damaged_folder_is_an_input_error_that_names_the_cause(tmp_path, file,
 
 def test_a_table_with_rows_missing_is_refused(tmp_path):
     write(tmp_path)
-    pq.write_table(pq.read_table(file := tmp_path / "prices.parquet")[:1], file)
+    stamp = {"tieline": pq.read_metadata(file := tmp_path / "prices.parquet").metadata[b"tieline"]}
+    pq.write_table(pq.read_table(file)[:1].replace_schema_metadata(stamp), file)
     with pytest.raises(InputError, match="has 1 rows"):
         load(tmp_path)["prices"]
 

@@ -93,8 +93,10 @@ def _of_jao(
         raise table.header_error(f"expected columns whose names start with {prefix}.")
     now = table.take(_is_at(sheet, _UTC, period, replace(options, timezone="UTC")))
     now.require_unique(_UTC)
-    values = zip(now.wide_names, now.wide[0].tolist(), strict=True)
-    return {name: mw for name, mw in values if not np.isnan(mw)}
+    values = dict(zip(now.wide_names, now.wide[0].tolist(), strict=True))
+    if blank := [name for name, mw in values.items() if np.isnan(mw)]:
+        notes.append(f"{sheet.file}: left out the blanks of {', '.join(blank)}.")
+    return {name: mw for name, mw in values.items() if name not in blank}
 
 
 def _in_period(
