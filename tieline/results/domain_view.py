@@ -112,7 +112,7 @@ class DomainView:
         if self._rights is not None:
             lines.append(
                 f"Long-term rights on {count(int(np.sum(self._rights > 0)), 'border direction')} "
-                "widen it. Figures are of the rows alone, unless they say otherwise."
+                "may widen it. Figures are of the rows alone, unless they say otherwise."
             )
         if len(flat := shape.body.flat):
             names = ", ".join(f'"{name}"' for name in self._domain.names[np.sort(flat)])

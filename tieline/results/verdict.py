@@ -168,7 +168,7 @@ def warnings(summary: Summary) -> list[str]:
     ]
     if summary.get("priority") == "cost" and (idle := _uncongested(summary)):
         found.append(
-            f"{idle} Redispatch seeks the least cost, so it also undoes what the market did. "
+            f"{idle} Redispatch seeks the least cost, so it can undo what the market did. "
             f"{CONGESTION_ONLY}"
         )
     return found + [f"{key} has no finite value." for key in FIGURES if summary.get(key, 0) is None]
