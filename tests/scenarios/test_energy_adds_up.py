@@ -134,3 +134,19 @@ def test_check_refuses_a_store_under_chance_constraints_and_names_the_remedy(tmp
         with pytest.raises(tieline.InputError, match=r'store "S".*bidding\.storage = "steps"'):
             command(scenario)
         command(scenario | {"bidding": {"storage": "steps"}})
+
+
+def test_terminals_change_no_statistic(tmp_path):
+    """That a unit may be lost gives it a terminal: a bus and a line of its own."""
+    case = small.congested_triangle(tmp_path / "case")
+    lost = {"contingency": "C", "kind": "generator", "element": "GA"}
+    source = {"case": case, "capacity": {"method": "nodal"}, "review": True}
+    source |= {"grid": {"line_scale": 3}, "vary": {"grid.security": ["n-1"]}}
+    plain = tieline.study(source, workers=1)
+    small.write_tables(case, contingencies=[lost])
+    other = tieline.study(source, workers=1)
+    (result,) = other.results.values()
+    assert len(result.buses) > 3
+    assert other.review_zones.buses.tolist() == plain.review_zones.buses.tolist() == [1, 1, 1]
+    assert other.review_lines.line.tolist() == plain.review_lines.line.tolist()
+    assert {trace.name for trace in tieline.figure(result, "prices").data} == {"A", "B", "C"}
