@@ -123,7 +123,7 @@ def assert_money_adds_up(result):
 ROLES = ["generator", "supplier", "tso", "holder", "exchange", "coordinator", "upkeep"]
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(30, 909, 1512, 1766))
 def test_every_balance_holds(seed, tmp_path):
     case = rich_case(seed)
     if (scenario := valid_scenario(seed, case, write(case, tmp_path))) is None:

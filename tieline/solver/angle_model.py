@@ -19,7 +19,6 @@ from tieline.solver.programme import Infeasible, Problem, worst_of_families
 
 _ROWS_PER_ROUND = 1500
 _BROKEN_MW = 3e-8  # a limit that is passed by more enters the model
-_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for its simplex methods
 _PATIENCE = 4  # rises of the cost, or new periods, that a slack limit stays in the model
 
 
@@ -104,11 +103,8 @@ class AngleModel:
         self._highs.changeRowsBounds(
             len(rows), (rows + self._first).astype(np.int32), bounds, bounds
         )
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL)  # which stays feasible
-        try:
+        with highs.primal_simplex(self._highs):  # which stays feasible
             return self._search(optima, grid)
-        finally:
-            self._highs.setOptionValue("simplex_strategy", _DUAL)
 
     def lacks(self, keys: Index, excess: MW) -> Mask:
         """Which of these limits are broken, and not in the model."""

@@ -1,5 +1,8 @@
 """The few calls to HiGHS that every model needs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -10,6 +13,7 @@ from tieline.errors import SolverError
 Status = highspy.HighsModelStatus
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _SOLVED = (Status.kOptimal, Status.kModelEmpty)
+_PRIMAL_SIMPLEX = 4
 
 
 def new_model(cost: Floats, lower: Floats, upper: Floats, **options: object) -> highspy.Highs:
@@ -49,13 +53,31 @@ def solve(model: highspy.Highs, confirm: bool = True) -> bool:
         return False
     model.clearSolver()
     model.run()
-    if model.getModelStatus() not in _NO_SOLUTION and not _is_solved(model):
+    if _is_undecided(model):
         model.passModel(model.getLp())  # which drops a scaling from before the last rows came
         model.run()
-    solved, status = _is_solved(model), model.getModelStatus()
-    if not solved and status not in _NO_SOLUTION:
-        raise SolverError(f"HiGHS ended with: {model.modelStatusToString(status)}")
-    return solved
+    if _is_undecided(model):  # the dual method can fail to prove that there is no solution
+        model.clearSolver()
+        with primal_simplex(model):
+            model.run()
+    if _is_undecided(model):
+        raise SolverError(f"HiGHS ended with: {model.modelStatusToString(model.getModelStatus())}")
+    return _is_solved(model)
+
+
+@contextmanager
+def primal_simplex(model: highspy.Highs) -> Iterator[None]:
+    """In here, `model` is solved by the primal method."""
+    usual = model.getOptionValue("simplex_strategy")[1]
+    model.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+    try:
+        yield
+    finally:
+        model.setOptionValue("simplex_strategy", usual)
+
+
+def _is_undecided(model: highspy.Highs) -> bool:
+    return model.getModelStatus() not in _NO_SOLUTION and not _is_solved(model)
 
 
 def _is_solved(model: highspy.Highs) -> bool:

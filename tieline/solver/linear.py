@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from tieline.arrays import Floats, Index
+from tieline.arrays import Floats, Index, Mask
 from tieline.solver import highs
 from tieline.solver.programme import TIED_PRICE
 
@@ -31,19 +31,16 @@ class Linear:
     def optima(self, x: Floats, duals: Floats) -> "Linear":
         """Narrowed to the points as good as the optimum `x`: what has a price stays where it is.
 
-        Rows after those of `duals` have none.
+        Rows after those of `duals` have none. `x` is always among the points, also where it is
+        beyond a bound by the solver's tolerance.
         """
         duals = np.pad(duals, (0, len(self.top) - len(duals)))
         size = abs(self.matrix).max(axis=0).toarray().clip(1.0)
         priced = np.abs(self.cost - duals @ self.matrix) > TIED_PRICE * size
         binding, level = np.abs(duals) > TIED_PRICE, self.matrix @ x
-        return replace(
-            self,
-            lower=np.where(priced, x, self.lower),
-            upper=np.where(priced, x, self.upper),
-            bottom=np.where(binding, level, self.bottom),
-            top=np.where(binding, level, self.top),
-        )
+        lower, upper = _around(x, self.lower, self.upper, priced)
+        bottom, top = _around(level, self.bottom, self.top, binding)
+        return replace(self, lower=lower, upper=upper, bottom=bottom, top=top)
 
     def solve(self, **options: object) -> Floats | None:
         """An optimum, or None if there is no solution."""
@@ -79,6 +76,12 @@ class Builder:
         matrix = sparse.csr_array((value, cells), shape=(len(top), len(cost)))
         matrix.eliminate_zeros()
         return Linear(cost, lower, upper, matrix, bottom, top)
+
+
+def _around(value: Floats, low: Floats, high: Floats, held: Mask) -> tuple[Floats, Floats]:
+    """Bounds that include `value`, and nothing else where it is `held` or had no room."""
+    held = held | (low == high)
+    return np.where(held, value, low.clip(max=value)), np.where(held, value, high.clip(min=value))
 
 
 def _flat(*parts: ArrayLike) -> Floats:
