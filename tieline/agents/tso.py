@@ -139,15 +139,14 @@ class Tso(Actor):
 
         proposal = yield from self.receive(ProposedDomain, day, COORDINATOR)
         yield self.until(day, Moment.VALIDATION)
-        answers = [(self.rules.given_cuts or Cuts.empty(), list[Fallback]())] * len(
-            proposal.domains
-        )
+        cuts = [self.rules.given_cuts or Cuts.empty()] * len(proposal.domains)
+        fallbacks = list[Fallback]()
         if self.rules.validates and self.rules.given_cuts is None:
             tested = zip(proposal.domains, proposal.corners, strict=True)
             answers = self.once(
                 DAY_AHEAD, day, lambda: [validate(*own, model, proposal.remedies) for own in tested]
             )
-        cuts, fallbacks = [own[0] for own in answers], [f for own in answers for f in own[1]]
+            cuts, fallbacks = [own[0] for own in answers], [f for own in answers for f in own[1]]
         self.send(COORDINATOR, Validation(day, cuts, fallbacks))
 
     def grid_model(

@@ -60,12 +60,13 @@ def validate(
     span = np.array([-down[at][:, sites], up[at][:, sites]])
     shift = np.einsum("th,thb->tb", traded, [own_spread[t] for t in at.tolist()]).clip(*span)
     island = domain.conditions[0].network.island[buses]
-    left, fallbacks = _left(loaded, test, span - shift, island), list[Fallback]()
+    rooms, fallbacks = span - shift, list[Fallback]()
+    left = _left(loaded, test, rooms, island)
 
     for number in np.unique(test[left > _NOTICED_MW]).tolist():
         if remedies is None:
             break
-        t, own, room = int(at[number]), test == number, (span - shift)[:, [number]]
+        t, own, room = int(at[number]), test == number, rooms[:, [number]]
         injection = domain.recipe.injection[t] + traded[number] @ spread[t]
         shifted = np.zeros(len(area.bus))
         shifted[sites] = shift[number]

@@ -145,6 +145,11 @@ class Series:
         full[:, self.items] = given
         return full
 
+    @property
+    def is_listed(self) -> Mask:
+        """Which items have values of their own."""
+        return np.isin(np.arange(self.width), self.items)
+
     def without_defaults(self) -> Self:
         """Without the items that have the default in every period, which say nothing."""
         kept = (self.values != self.default).any(axis=0)

@@ -19,6 +19,7 @@ from tieline.capacity.rao import RaoRules
 from tieline.capacity.shift_keys import SHIFT_KEYS, ByUnit, KeyRules
 from tieline.capacity.trade import ac_borders
 from tieline.errors import InputError, did_you_mean
+from tieline.formats.book_periods import listed
 from tieline.grid.case import Case
 from tieline.grid.topology.rules import ActionRules
 from tieline.scenarios.provisions import key_table
@@ -159,11 +160,11 @@ def shift_key_notes(case: Case, design: Design) -> list[str]:
     units, tsos = case.generators, design.tsos
     keys = {name: own.keys.key for name, own in tsos.items() if own.model_rounds}
     picky = [name for name, key in keys.items() if isinstance(key, ByUnit) and not key.all_units]
-    left = np.isin(np.arange(len(units)), case.availability.items) & np.isnan(units.dispatchable)
+    left = case.availability.is_listed & np.isnan(units.dispatchable)
     left &= np.isin(case.buses.tso[units.bus], picky)
     if not len(names := units.id[left & ~units.is_wind_or_sun]):
         return []
-    named = ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+    named = listed(names.tolist(), 5)
     weather = np.sum(left) - len(names)
     others = f", beside {weather:,} of wind and sun" * bool(weather)
     return [

@@ -47,7 +47,7 @@ def equip(
     terminals = with_terminals(case, *own)
 
     equipped, units = terminals.case, terminals.case.generators
-    steady = units.is_dispatchable(np.isin(np.arange(len(units)), case.availability.items))
+    steady = units.is_dispatchable(case.availability.is_listed)
     pickup = sum_by(units.capacity_mw * steady, units.bus, len(equipped.buses))
     equipped = replace(equipped, buses=replace(equipped.buses, pickup_mw=pickup))
     contingencies = Contingencies(

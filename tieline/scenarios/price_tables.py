@@ -38,8 +38,9 @@ def _telling_buses(coupling: Coupling, prices: Prices, case: Case) -> Mask:
     first, group = group_rows(case.buses.zone, coupling.region)
     starts = np.searchsorted(np.sort(group), np.arange(len(first)))
     kept = np.zeros(prices.shape, dtype=bool)
+    is_terminal = terminal_buses(case)
     for sign in (1, -1):
-        rank = np.where(terminal_buses(case), np.inf, sign * prices.round(6))
+        rank = np.where(is_terminal, np.inf, sign * prices.round(6))
         order = np.lexsort((rank, np.broadcast_to(group, prices.shape)))
         np.put_along_axis(kept, order[:, starts], True, axis=1)
     kept[:, coupling.borders.from_zone] = True

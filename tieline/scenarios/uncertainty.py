@@ -48,7 +48,7 @@ def weather_of(scenario: Scenario, case: Case) -> tuple[Weather, Weather]:
         d1, scale = ([getattr(chosen[n], key) for n in owner] for key in ("d1", "error_scale"))
         return Sources(np.array(d2), np.array(d1), np.array(scale))
 
-    has_series = np.isin(np.arange(len(units)), case.availability.items)
+    has_series = case.availability.is_listed
     shared = common.real_time, error_model(scenario, case)
     plants = Weather(
         case.availability,

@@ -52,6 +52,11 @@ def note_unused_tables(
             notes.notes += [replace(note, table=name) for note in own.notes]
 
 
+def columns_beyond(records: pd.DataFrame, used: str) -> pd.DataFrame:
+    """The columns whose whole names do not match the pattern `used`."""
+    return records.filter(regex=f"^(?!(?:{used})$)")
+
+
 def as_records(columns: Iterable[Cells], ids: Sequence[object]) -> pd.DataFrame:
     """Columns of a file as text under their headers, for `note_unused`."""
     texts = [

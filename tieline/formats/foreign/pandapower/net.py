@@ -42,8 +42,9 @@ class Elements:
 
     def without(self, dropped: pd.Series) -> Self:
         """The other rows. Those dropped have a note as a whole, so nothing of them is left over."""
+        gone = self.take(dropped)
         for column in self.rows:
-            self.take(dropped).cells(column)
+            gone.cells(column)
         return self.take(~dropped)
 
     def cells(self, column: str) -> pd.Series:

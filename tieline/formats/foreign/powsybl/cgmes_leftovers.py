@@ -10,7 +10,7 @@ import pandas as pd
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Notes
 from tieline.formats.foreign.powsybl.files import File
-from tieline.formats.foreign.unused import note_unused, note_unused_tables
+from tieline.formats.foreign.unused import columns_beyond, note_unused, note_unused_tables
 
 _OF_ANY = "name|mRID|EquipmentContainer|BaseVoltage|inService"
 _TAPS = (
@@ -55,8 +55,7 @@ def note_leftovers(notes: Notes, files: Iterable[File]) -> None:
         if used is None and kind != "Equipment":  # under which CGMES 3 says what is in service
             unused[kind] = ids
             continue
-        records = pd.DataFrame(list(objects.values()), ids)
-        records = records.filter(regex=f"^(?!(?:{_OF_ANY}|{used})$)")
+        records = columns_beyond(pd.DataFrame(list(objects.values()), ids), f"{_OF_ANY}|{used}")
         note_unused(notes, kind, records, defaults=dict.fromkeys(records, (0, "false")))
     note_unused_tables(notes, "class", unused)
 

@@ -14,7 +14,7 @@ from tieline.formats.foreign.powsybl.branches import SIDES, megawatts
 from tieline.formats.foreign.powsybl.crac_actions import Crac, remedial_actions
 from tieline.formats.foreign.powsybl.library import pypowsybl
 from tieline.formats.foreign.powsybl.model import Model
-from tieline.formats.foreign.unused import note_unused, note_unused_tables
+from tieline.formats.foreign.unused import columns_beyond, note_unused, note_unused_tables
 from tieline.formats.guards import read_bytes
 
 _INTACT = "intact"
@@ -71,7 +71,7 @@ def _note_leftovers(content: dict[str, Any], file: str, draft: Draft) -> None:
     for key, used in _USED.items():
         records = pd.DataFrame(content.get(key) or [], dtype=object)
         if len(records):
-            own = records.set_index("id").filter(regex=f"^(?!(?:{used})$)")
+            own = columns_beyond(records.set_index("id"), used)
             own = own.mask(own.map(lambda cell: cell in ([], {})))
             note_unused(draft, f"{key} in {file}", own, defaults=dict.fromkeys(own, (0, False)))
     others = {key: None for key, value in content.items() if value and key not in (*_USED, *_NOTED)}

@@ -17,9 +17,7 @@ class Dialect:
     bus_prefix: str = ""  # which pypowsybl puts before a bus's number
     ids_name_ends: bool = False  # a branch's id starts with the node that its flow leaves
     swing_bus: bool = False  # it takes the losses; else the loads do
-    isolated: frozenset[str] = (
-        frozenset()
-    )  # nodes that the file, unlike pypowsybl, has switched off
+    isolated: frozenset[str] = frozenset()  # nodes that are off in the file, but not in pypowsybl
     ratings: pd.DataFrame | None = None  # a branch's first, second and third, by id and winding
 
     def names(self, table: pd.DataFrame) -> pd.Series:

@@ -14,7 +14,7 @@ from tieline.formats.foreign.powsybl.model import Dialect
 from tieline.formats.foreign.powsybl.psse_mending import isolated_nodes, mend, ratings
 from tieline.formats.foreign.powsybl.psse_records import Section, read_sections
 from tieline.formats.foreign.sources import ImportOptions
-from tieline.formats.foreign.unused import note_unused, note_unused_tables
+from tieline.formats.foreign.unused import columns_beyond, note_unused, note_unused_tables
 
 NAME = "psse"
 OPTIONS = ("glsk", "crac")
@@ -83,7 +83,7 @@ def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
 def _note_leftovers(sections: dict[str, Section], draft: Draft) -> None:
     for name, pattern in _USED.items():
         section = sections[name]
-        rows, usual = section.rows.filter(regex=f"^(?!(?:{pattern})$)"), {}
+        rows, usual = columns_beyond(section.rows, pattern), {}
         for field, cells in rows.items():
             values = (value for own, value in _DEFAULTS.items() if re.fullmatch(own, field))
             usual[section.spelt[field]] = (0, *values)
