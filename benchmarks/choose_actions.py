@@ -9,17 +9,17 @@ from itertools import combinations
 
 import numpy as np
 
-from tieline.formats.annexes import new_annex
+from tieline.formats.case_tables.annexes import new_annex
 from tieline.grid.actions import Setting
-from tieline.grid.conditions import Grids
-from tieline.grid.dispatch import SecureDispatcher
 from tieline.grid.network import Network
-from tieline.grid.redispatch_rules import RedispatchRules
+from tieline.grid.opf.rules import RedispatchRules
+from tieline.grid.opf.scopf import Scopf
+from tieline.grid.security.conditions import Grids
 from tieline.grid.system import System
 from tieline.grid.topology.control import TopologyControl
 from tieline.grid.topology.rules import ActionRules
 from tieline.scenarios.bundled import CASES
-from tieline.scenarios.equipment import equip
+from tieline.scenarios.operating_data.contingencies_and_actions import equip
 
 HOURS = np.r_[0 : 31 * 24 : 13, 182 * 24 : 213 * 24 : 13]
 CASE = CASES["rts-gmlc"]()
@@ -45,11 +45,7 @@ def grids_with(splits: list[tuple[str, str]]) -> Grids:
 
 
 def costs(grids: Grids, setting: Setting) -> np.ndarray:
-    done = (
-        SecureDispatcher(NETWORK)
-        .dispatch(SYSTEM, [grids.at(None, 0, setting)] * len(HOURS))
-        .dispatch
-    )
+    done = Scopf(NETWORK).dispatch(SYSTEM, [grids.at(None, 0, setting)] * len(HOURS)).dispatch
     return done.output @ CASE.generators.cost + 4000 * (SYSTEM.demand - done.served).sum(axis=1)
 
 

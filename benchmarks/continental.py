@@ -16,14 +16,14 @@ import tieline
 from tieline.formats.case import read_case, write_case
 from tieline.formats.foreign.draft_writer import buses_with_other_demand
 from tieline.grid.case import Case
+from tieline.runner import chunks as chunk
 from tieline.scenarios.bundled import CASES
-from tieline.scenarios.engine import stretch
 
 Row = tuple[str, str, str]
 Growth = dict[str, float]
 
 PEGASE_2869 = Path(__file__).resolve().parents[2] / "shared" / "data" / "pegase-2869"
-FEW_DAYS = 3  # of the larger grid, from which a stretch is extrapolated
+FEW_DAYS = 3  # of the larger grid, from which a chunk is extrapolated
 ZONES = 8
 SECURE = "largest overload 0 MW"
 # A row of mpc.gen: up to its status, with its output inside; then its two bounds.
@@ -50,14 +50,14 @@ def rows() -> tuple[list[Row], dict[str, Growth]]:
 def _pegase_2869() -> tuple[list[Row], Growth]:
     with tempfile.TemporaryDirectory() as folder:
         week, _ = read_case(PEGASE_2869)
-        first, growth = _growth(_repeated(week, stretch.DAYS, Path(folder)), stretch.DAYS)
+        first, growth = _growth(_repeated(week, chunk.DAYS, Path(folder)), chunk.DAYS)
     later = growth["later_day_seconds"]
     plate, _ = _run(PEGASE_2869, "days=1", "capacity.method=copper-plate")
     intact, _ = _run(PEGASE_2869, "days=1", "capacity.method=nodal", "grid.security=n-0")
     secure, name = first.figures, "PEGASE, 2,869 buses"
     found = [
         (f"{name}: the first day", f"25 s, 2,048 MiB, {SECURE}", _outcome(first)),
-        (f"{name}: each of {stretch.DAYS - 1} later days", "faster", f"{later:.1f} s"),
+        (f"{name}: each of {chunk.DAYS - 1} later days", "faster", f"{later:.1f} s"),
         (f"{name}: copper plate", f"{COPPER_PLATE:,.2f}", f"{plate.figures['market_cost']:,.2f}"),
         (f"{name}: nodal N-0", f"{NODAL_N0:,.2f}", f"{intact.figures['dispatch_cost']:,.2f}"),
         (
@@ -79,7 +79,7 @@ def _pegase_8387() -> tuple[list[Row], Growth]:
 
 
 def _growth(case: Path, days: int, *settings: str) -> tuple[measure.Measured, Growth]:
-    """The first day alone, and what each further one adds. Memory grows until a stretch ends."""
+    """The first day alone, and what each further one adds. Memory grows until a chunk ends."""
     first, on_disk = _run(case, "days=1", *settings)
     longer, all_on_disk = _run(case, f"days={days}", *settings)
     more_memory = (longer.mebibytes - first.mebibytes) / (days - 1)
@@ -87,7 +87,7 @@ def _growth(case: Path, days: int, *settings: str) -> tuple[measure.Measured, Gr
         "days": days,
         "first_day_seconds": first.seconds,
         "later_day_seconds": (longer.seconds - first.seconds) / (days - 1),
-        "stretch_mebibytes": first.mebibytes + max(more_memory, 0.0) * (stretch.DAYS - 1),
+        "stretch_mebibytes": first.mebibytes + max(more_memory, 0.0) * (chunk.DAYS - 1),
         "mebibytes_on_disk_per_day": (all_on_disk - on_disk) / (days - 1),
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import tieline
-from tieline.formats.domains import read_domains
+from tieline.formats.domains.reader import read_domains
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.shape import Shape
 

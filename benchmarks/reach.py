@@ -155,7 +155,7 @@ def rules() -> Part:
 def pegase() -> Part:
     import continental  # last, as a child's peak memory counts from what this process holds
 
-    from tieline.scenarios.engine import stretch
+    from tieline.runner import chunks as chunk
 
     rows, grids = continental.rows()
     for work, target, measured in rows:
@@ -169,10 +169,10 @@ def pegase() -> Part:
         "| GiB for each worker | GiB on disk |",
         "|---" * 7 + "|",
     ]
-    stretches = -(-DAYS // stretch.DAYS)
+    chunks = -(-DAYS // chunk.DAYS)
     for name, own in grids.items():
         first, later = own["first_day_seconds"], own["later_day_seconds"]
-        seconds = stretches * first + (DAYS - stretches) * later
+        seconds = chunks * first + (DAYS - chunks) * later
         lines.append(
             f"| {name} | {own['days']} | {first:.1f} | {later:.1f} "
             f"| {DESIGNS * seconds / 3600:,.0f} | {own['stretch_mebibytes'] / 1024:.1f} "
@@ -180,7 +180,7 @@ def pegase() -> Part:
         )
     yield (
         f"An estimate for {DESIGNS} designs of {DAYS} days that share no stage. Each of a design's "
-        f"{stretches} stretches starts with a first day. Memory is that of a whole stretch, "
+        f"{chunks} chunks starts with a first day. Memory is that of a whole chunk, "
         "extrapolated in a straight line where fewer days were measured.\n\n" + "\n".join(lines)
     )
 

@@ -10,7 +10,7 @@ from tests.random_capacity import KINDS, random_capacity_case
 from tieline.bidding.portfolio import GENERATORS, STORAGE, THERMAL
 from tieline.capacity.base_case import BASE_CASES
 from tieline.capacity.shift_keys import SHIFT_KEYS
-from tieline.grid.redispatch_rules import COMPENSATIONS, COOPERATIONS
+from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS
 
 CLOCK = "Europe/Brussels"
 FORECASTS = ["perfect", "series", "case", "random"]

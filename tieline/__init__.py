@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tieline.api.clear import clear
+    from tieline.api.domain import domain
+    from tieline.api.explain import explain
+    from tieline.api.export_case import export_case
+    from tieline.api.import_case import import_case
+    from tieline.api.run import run
+    from tieline.api.study import study
     from tieline.errors import InputError
     from tieline.results.folder import Result
     from tieline.results.opening import load
-    from tieline.scenarios.auction import clear
-    from tieline.scenarios.explaining import explain
-    from tieline.scenarios.exporting import export_case
-    from tieline.scenarios.importing import import_case
-    from tieline.scenarios.inspection import domain
-    from tieline.scenarios.reporting import figure
-    from tieline.scenarios.run import run
-    from tieline.scenarios.schema import Scenario
-    from tieline.scenarios.study.run import study
+    from tieline.results.reports.figures import figure
+    from tieline.scenarios.keys.schema import Scenario
 
     __version__: str
 
@@ -39,16 +39,16 @@ __all__ = [
 _HOMES = {
     "InputError": "tieline.errors",
     "Result": "tieline.results.folder",
-    "Scenario": "tieline.scenarios.schema",
-    "clear": "tieline.scenarios.auction",
-    "domain": "tieline.scenarios.inspection",
-    "explain": "tieline.scenarios.explaining",
-    "export_case": "tieline.scenarios.exporting",
-    "figure": "tieline.scenarios.reporting",
-    "import_case": "tieline.scenarios.importing",
+    "Scenario": "tieline.scenarios.keys.schema",
+    "clear": "tieline.api.clear",
+    "domain": "tieline.api.domain",
+    "explain": "tieline.api.explain",
+    "export_case": "tieline.api.export_case",
+    "figure": "tieline.results.reports.figures",
+    "import_case": "tieline.api.import_case",
     "load": "tieline.results.opening",
-    "run": "tieline.scenarios.run",
-    "study": "tieline.scenarios.study.run",
+    "run": "tieline.api.run",
+    "study": "tieline.api.study",
 }
 
 if not TYPE_CHECKING:  # a type checker would otherwise accept any misspelt name

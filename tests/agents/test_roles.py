@@ -17,13 +17,13 @@ from tieline.agents.timeline import Moment
 from tieline.agents.tso import Tso
 from tieline.grid.case import Case, Generators
 from tieline.scenarios.inputs import prepare
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 
 
 def cast(source=None, *overrides):
     inputs, heard = prepare(load_scenario(source, overrides)), []
     world = World(0, heard.append)
-    populate(world, inputs.case, inputs.provisions, inputs.design)
+    populate(world, inputs.case, inputs.operating, inputs.design)
     return inputs, world, heard
 
 

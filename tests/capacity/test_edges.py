@@ -12,7 +12,7 @@ from tests import small
 from tests.capacity.test_rules import exports, key_at_a, mixed_zone, pair
 from tests.small import EXACT
 from tieline.errors import InputError
-from tieline.scenarios.domains import domain_at, rebuilt
+from tieline.results.domains.stored import domain_at, rebuilt
 
 NOMINATED = [{"from_zone": "B", "to_zone": "A", "lta_mw": 60, "ltn_mw": 60}]
 

@@ -6,8 +6,8 @@ from pytest import approx
 import tieline
 from tests import small
 from tests.small import EXACT
-from tieline.capacity import rows
-from tieline.scenarios.domains import cnecs_at
+from tieline.capacity.flow_based import rows
+from tieline.results.domains.stored import cnecs_at
 
 
 def behind_a_link(folder):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tests import small
-from tieline.capacity.margins import NO_MINIMUM, Margins, minimum_ram_adjustment
+from tieline.capacity.flow_based.margins import NO_MINIMUM, Margins, minimum_ram_adjustment
 
 
 @pytest.mark.parametrize(

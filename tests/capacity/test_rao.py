@@ -13,7 +13,7 @@ from tests import small
 from tests.grid.test_topology import action, taken, triangle
 from tieline.capacity.clusters import medoids, typical
 from tieline.grid.system import Dispatch
-from tieline.scenarios.domains import rebuilt
+from tieline.results.domains.stored import rebuilt
 
 START = pd.Timestamp("2025-01-06")
 SHIFTER = action("pst", "shifter", "AC", min=-9, max=9, step_deg=1)

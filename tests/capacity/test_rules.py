@@ -14,7 +14,7 @@ from tests.small import EXACT, series
 from tieline.capacity.base_case import reference_lag
 from tieline.capacity.ntc import extract
 from tieline.errors import InputError
-from tieline.scenarios.domains import domain_at, rebuilt
+from tieline.results.domains.stored import domain_at, rebuilt
 
 START = pd.Timestamp("2025-01-06")
 

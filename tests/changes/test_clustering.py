@@ -9,7 +9,7 @@ from tests import small
 from tieline.errors import InputError
 from tieline.scenarios.changes import clustering
 from tieline.scenarios.inputs import CaseReader
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 
 METHODS = [clustering.hierarchical, lambda *given: clustering.k_means(*given, seed=0)]
 

@@ -8,12 +8,12 @@ from functools import cache
 from http.client import HTTPConnection
 from pathlib import Path
 
-from tieline.classroom.app import Classroom
 from tieline.classroom.game import Game
 from tieline.classroom.lesson import bundled, find, read_lesson
-from tieline.classroom.server import server_of
+from tieline.classroom.pages.views import view
 from tieline.classroom.store import Store
-from tieline.classroom.views import view
+from tieline.classroom.web.app import Classroom
+from tieline.classroom.web.server import server_of
 
 RING = Path(__file__).with_name("ring.toml")
 

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 from tests.classroom.playing import Client, figures, start, to
 from tieline.classroom.game import Game
 from tieline.classroom.lesson import bundled
-from tieline.classroom.server import lessons_of
 from tieline.classroom.store import Store
+from tieline.classroom.web.server import lessons_of
 from tieline.cli.commands import app
 from tieline.errors import InputError
 

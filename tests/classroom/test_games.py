@@ -13,8 +13,8 @@ import tieline
 from tests.classroom.playing import RING, figures, inputs, lesson, move, panel, start, to
 from tieline.classroom.game import Game
 from tieline.classroom.lesson import read_lesson
+from tieline.classroom.pages.views import view
 from tieline.classroom.store import Store
-from tieline.classroom.views import view
 from tieline.errors import InputError
 from tieline.market.audit import audit
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.classroom.playing import figures, inputs, move, panel, start, to
-from tieline.classroom.views import view
+from tieline.classroom.pages.views import view
 from tieline.errors import InputError
 
 TOTAL, PAID, PROFIT = "Total cost of supply", "Plus what TSOs paid for redispatch", "Your profit"

@@ -6,7 +6,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from tests.classroom.playing import inputs, panel, serving
-from tieline.classroom.guards import MOST_BYTES
+from tieline.classroom.web.guards import MOST_BYTES
 
 PRICE = "first price/1/Oil"
 ORDER = {"position": "1 orders", "values": {PRICE: 40}}

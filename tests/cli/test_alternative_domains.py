@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import tieline
 from tieline.cli.commands import app
-from tieline.formats.book import read_book
+from tieline.formats.books.reader import read_book
 from tieline.market.auction import clear
 from tieline.market.audit import audit
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import tieline
 from tieline.cli.commands import app
-from tieline.formats.book_tables import TABLES as BOOK_TABLES
+from tieline.formats.books.tables import TABLES as BOOK_TABLES
 from tieline.results.auction import TABLES
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -55,7 +55,7 @@ def test_the_starter_case_gives_the_figures_worked_out_in_the_manual():
 
 
 def test_the_starter_scenario_states_the_defaults_but_relieves_congestion_only():
-    from tieline.scenarios.loading import load_scenario
+    from tieline.scenarios.keys.loading import load_scenario
 
     starter = load_scenario("demo/scenario.toml")
     usual = tieline.Scenario(case=starter.case, redispatch={"priority": "volume"})

@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 import tieline
 from tieline.cli.commands import app
-from tieline.formats.domains import read_domains
+from tieline.formats.domains.reader import read_domains
 from tieline.results.folder import ResultWriter
+from tieline.results.periods import find_time
 from tieline.results.schema import NUMBER, TIME
-from tieline.scenarios.periods import find_time
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "domains.md").read_text(encoding="utf-8")
 TABLE = re.findall(r"```csv\n(.*?)```", MANUAL, re.DOTALL)[0]
@@ -136,7 +136,7 @@ def test_a_run_shows_its_period_of_most_rent_with_base_case_and_clearing_point(m
     stored = {times[1]: type(rows)(**vars(rows) | marks)}
     stub = SimpleNamespace(cnecs_at=None, domain_at=lambda result, time, name: stored[time])
     stub.why_unused = lambda *_: []
-    monkeypatch.setitem(sys.modules, "tieline.scenarios.domains", stub)
+    monkeypatch.setitem(sys.modules, "tieline.results.domains.stored", stub)
     shown = tieline_("run", "--out", "run.html").stdout
     assert "run, 2025-01-01 01:00" in shown
     assert re.search(r"A +-100.00 +100.00 +10.00 +50.00", shown)

@@ -35,7 +35,7 @@ def example(name, capsys):
 
 
 def test_the_tutorial_prints_what_it_shows(capsys, monkeypatch):
-    monkeypatch.setattr("tieline.scenarios.engine.assembly.run_report", None)  # slow to draw
+    monkeypatch.setattr("tieline.runner.assembly.run_report", None)  # slow to draw
     text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     printed, shown, reports = "", 0, []
     for kind, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):

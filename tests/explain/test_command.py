@@ -16,7 +16,7 @@ def explain(*arguments):
 @pytest.fixture(scope="module", autouse=True)
 def _no_reports():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tieline.scenarios.engine.assembly.run_report", None)
+        patch.setattr("tieline.runner.assembly.run_report", None)
         yield
 
 

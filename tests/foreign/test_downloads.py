@@ -7,12 +7,12 @@ from typer.testing import CliRunner
 
 import tieline
 from tests import small
+from tieline.api.import_case import import_case
 from tieline.cli.commands import app
 from tieline.errors import InputError
 from tieline.formats.foreign import native
 from tieline.formats.foreign.downloads import add_downloads
 from tieline.formats.foreign.sources import ImportOptions
-from tieline.scenarios.importing import import_case
 
 CET = "Europe/Brussels"
 SPRING, AUTUMN = "2024-03-31", "2024-10-27"

@@ -25,11 +25,11 @@ from tests.foreign.powsybl_cases import (
 )
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.powsybl.conversion.model import Dialect
 from tieline.formats.foreign.powsybl.convert import convert
-from tieline.formats.foreign.powsybl.model import Dialect
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.grid.network import Network
-from tieline.scenarios.domains import rebuilt
+from tieline.results.domains.stored import rebuilt
 
 BE_FR, FR_DE = "BBE2AA1  FFR3AA1  1", "FFR2AA1  DDE3AA1  1"
 LOOP = "flow_decomposition/NETWORK_LOOP_FLOW_WITH_COUNTRIES.uct"

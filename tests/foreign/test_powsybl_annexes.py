@@ -12,10 +12,10 @@ from tests.foreign.powsybl_cases import imported, library, line, node, noted, uc
 from tests.grid.test_topology import taken
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.powsybl.conversion.model import Dialect
 from tieline.formats.foreign.powsybl.convert import convert
-from tieline.formats.foreign.powsybl.model import Dialect
 from tieline.formats.foreign.sources import ImportOptions
-from tieline.scenarios.domains import rebuilt
+from tieline.results.domains.stored import rebuilt
 
 A, A2, B, C = "BA____11", "BA____12", "BB____11", "FC____11"
 AB, BC, AC, COUPLER = f"{A} {B} 1", f"{B} {C} 1", f"{A2} {C} 1", f"{A} {A2} 1"

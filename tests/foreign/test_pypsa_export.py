@@ -7,7 +7,7 @@ import pytest
 import tieline
 from tests.foreign.pypsa_networks import noted, our_run, their_cost
 from tests.foreign.pypsa_networks import pypsa as pypsa
-from tieline.scenarios.exporting import export_case
+from tieline.api.export_case import export_case
 
 TABLES = {
     "buses": "bus,zone,tso\n01,A,A1\n1,A,A2\n=b,B,B\nc,B,B\n",

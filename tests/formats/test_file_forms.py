@@ -7,7 +7,7 @@ import pytest
 
 from tieline.errors import InputError
 from tieline.formats.case import read_case
-from tieline.formats.domains import read_domains
+from tieline.formats.domains.reader import read_domains
 
 
 def continental(text):

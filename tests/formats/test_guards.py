@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from tieline.errors import InputError
-from tieline.formats import guards
 from tieline.formats.case import read_case, write_case
-from tieline.formats.domains import read_domains
-from tieline.scenarios.loading import load_scenario
+from tieline.formats.domains.reader import read_domains
+from tieline.formats.files import guards
+from tieline.scenarios.keys.loading import load_scenario
 
 
 def archive(path, members):

@@ -6,7 +6,7 @@ import pytest
 import tomli_w
 
 from tieline.errors import InputError
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 from tieline.scenarios.study.plan import plan_study
 
 

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from tieline.errors import InputError
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 
 CLEAN = 'case = "rts-gmlc"\nstart = 2020-01-13\n[capacity]\nmethod = "ntc"\nntc_mw = 1500.5\n'
 

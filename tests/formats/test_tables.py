@@ -1,7 +1,7 @@
 import pytest
 
 from tieline.errors import InputError
-from tieline.formats.tables import Column, TableSpec, read_tables
+from tieline.formats.tables.reader import Column, TableSpec, read_tables
 
 OFFERS = TableSpec(
     "offers",

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from tieline.formats.domains import read_domains
+from tieline.formats.domains.reader import read_domains
 from tieline.geometry.shape import Shape
 
 

@@ -7,11 +7,11 @@ from pytest import approx
 from tests import small
 from tests.random_grids import random_case, seeds
 from tieline.errors import InputError
-from tieline.grid import screening, verification
-from tieline.grid.conditions import Conditions, overloads
-from tieline.grid.security import Security
+from tieline.grid.security import screening, verification
+from tieline.grid.security.conditions import Conditions, overloads
+from tieline.grid.security.region import Security
 from tieline.scenarios.inputs import prepare
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 
 KINDS = ["lines", "parallel-lines", "busbars", "generators", "loads", "links", "listed"]
 
@@ -24,7 +24,7 @@ def secured(seed, folder, kinds):
     scenario = drawn.scenario(folder, "nodal", grid={"contingencies": kinds})
     small.write_tables(folder, contingencies=rows)
     inputs = prepare(load_scenario(scenario))
-    listed, network = inputs.provisions.contingencies, inputs.network
+    listed, network = inputs.operating.contingencies, inputs.network
     security = Security(
         network, listed.take(~listed.left_out(network)), inputs.case.buses.pickup_mw
     )
@@ -56,7 +56,7 @@ def test_the_shortcuts_for_large_grids_miss_no_overload(seed, tmp_path, monkeypa
 
 def test_corrected_angles_find_the_overloads_of_fresh_ones_on_rts_gmlc(monkeypatch):
     inputs = prepare(load_scenario({"case": "rts-gmlc", "days": 1}))
-    network, listed = inputs.network, inputs.provisions.contingencies
+    network, listed = inputs.network, inputs.operating.contingencies
     conditions = [Conditions.of(Security(network, listed.take(~listed.left_out(network))))] * 24
     injection = network._balanced(np.random.default_rng(0).normal(0, 300, (24, network.buses)))
     corrected = verification.check_flows(conditions, injection)

@@ -15,8 +15,10 @@ from tests.grid.test_contingencies import KINDS, secured
 from tests.properties.test_runs import assert_same, figures
 from tests.random_grids import random_case, seeds
 from tieline.errors import SolverError
-from tieline.grid import screening, verification, worst
-from tieline.solver import angle_model, angles, face, substitution
+from tieline.grid.security import screening, verification, worst
+from tieline.solver import substitution
+from tieline.solver.period import angle_model, angles
+from tieline.solver.tie_breaking import face
 
 
 def as_if_large(monkeypatch):

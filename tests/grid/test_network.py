@@ -6,10 +6,10 @@ from pytest import approx
 
 from tests import small
 from tieline.errors import InputError
-from tieline.grid.conditions import Conditions
-from tieline.grid.contingencies import outages_for
-from tieline.grid.security import Security
-from tieline.grid.verification import check_flows
+from tieline.grid.security.conditions import Conditions
+from tieline.grid.security.contingencies import outages_for
+from tieline.grid.security.region import Security
+from tieline.grid.security.verification import check_flows
 
 A_TO_C = np.array([90.0, 0.0, -90.0])
 

@@ -13,7 +13,7 @@ from tests.random_grids import seeds
 from tieline.errors import InputError
 from tieline.formats.case import read_case, write_case
 from tieline.grid.actions import Setting
-from tieline.scenarios.equipment import equip
+from tieline.scenarios.operating_data.contingencies_and_actions import equip
 
 ON = {"base_case": True, "redispatch": True, "gap": 0}
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 from tests.random_grids import PERIODS, ListedDomain, random_book, seeds
 from tieline.market import statement
-from tieline.market.hourly import HourlyAuction
+from tieline.market.hourly.clearing import HourlyAuction
 from tieline.market.orders import Orders
 
 MONEY = {"abs": 1e-4, "rel": 0}

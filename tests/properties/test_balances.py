@@ -9,9 +9,9 @@ from pytest import approx
 import tieline
 from tests.random_grids import seeds
 from tests.random_scenarios import choices, nested, random_keys, rich_case, write
-from tieline.scenarios import schema
-from tieline.scenarios.check import describe
-from tieline.scenarios.loading import load_scenario
+from tieline.api.check import describe
+from tieline.scenarios.keys import schema
+from tieline.scenarios.keys.loading import load_scenario
 
 MW, MONEY = 1e-3, 0.05
 

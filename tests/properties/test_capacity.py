@@ -10,12 +10,12 @@ import tieline
 from tests.random_capacity import random_capacity_case
 from tests.random_grids import seeds
 from tieline.agents.calculation import Calculation
-from tieline.capacity.corners import likely_corners
-from tieline.capacity.islands import BalancedRows
+from tieline.capacity.flow_based.islands import BalancedRows
+from tieline.capacity.flow_based.rows import leaves
 from tieline.capacity.ntc import extracted_capacities
-from tieline.capacity.rows import leaves
+from tieline.capacity.validation.corners import likely_corners
 from tieline.formats.case import read_case, write_case
-from tieline.scenarios.domains import domain_at, rebuilt
+from tieline.results.domains.stored import domain_at, rebuilt
 from tieline.solver.limits import TIGHT_MW
 
 

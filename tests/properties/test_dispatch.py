@@ -12,15 +12,15 @@ from tests.random_grids import PENALTIES, PERIODS, random_case, seeds
 from tieline.errors import InputError
 from tieline.formats.case import read_case
 from tieline.grid import statement
-from tieline.grid.conditions import Conditions
-from tieline.grid.contingencies import outages_for
-from tieline.grid.dispatch import SecureDispatcher
 from tieline.grid.network import Network
-from tieline.grid.redispatch import Redispatcher
-from tieline.grid.redispatch_rules import COMPENSATIONS, COOPERATIONS, RedispatchRules
-from tieline.grid.security import Security
+from tieline.grid.opf.redispatch import Redispatcher
+from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS, RedispatchRules
+from tieline.grid.opf.scopf import Scopf
+from tieline.grid.security.conditions import Conditions
+from tieline.grid.security.contingencies import outages_for
+from tieline.grid.security.region import Security
+from tieline.grid.security.verification import check_flows
 from tieline.grid.system import Dispatch, System
-from tieline.grid.verification import check_flows
 
 MONEY = {"abs": 1e-4, "rel": 0}
 TRACE_MW = 1e-6
@@ -100,7 +100,7 @@ def setting_of(tmp_path_factory):
 def test_the_secure_dispatch_is_feasible_and_as_cheap_as_its_statement(setting_of, seed):
     setting = setting_of(seed)
     system = setting.system
-    fast = SecureDispatcher(setting.network).dispatch(system, setting.conditions)
+    fast = Scopf(setting.network).dispatch(system, setting.conditions)
     secure = secure_periods(fast.fallbacks, "no secure base case")
     setting.assert_feasible(fast.dispatch, secure)
     cost = fast.dispatch.output @ system.generators.cost + setting.last_resorts(fast.dispatch)

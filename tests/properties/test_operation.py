@@ -86,7 +86,7 @@ def test_the_parts_of_a_flow_sum_to_the_separate_power_flow(seed, tmp_path):
 @pytest.mark.parametrize("seed", seeds(4))
 def test_honest_bids_cost_what_cost_based_redispatch_does(seed, tmp_path, monkeypatch):
     """With forecast errors, and with ramps and starts or with quadratic costs."""
-    monkeypatch.setattr("tieline.scenarios.engine.assembly.run_report", None)
+    monkeypatch.setattr("tieline.runner.assembly.run_report", None)
     case = random_case(seed)
     units = case.tables["generators"]
     burns = ~units.technology.isin(["wind", "solar"]) & (units.must_run_mw == 0)

@@ -12,13 +12,13 @@ from tieline.geometry.body import EmptyDomain
 from tieline.geometry.outline import projection, section
 from tieline.geometry.shape import Shape
 from tieline.results import indicators
-from tieline.results.domain_figure import framed
+from tieline.results.domains.projection import DomainProjection
+from tieline.results.domains.stored import Rebuilder, domain_at
+from tieline.results.drawing.domain import framed
 from tieline.results.pictures.map_facts import MapFacts
 from tieline.results.pictures.money import money_flows
 from tieline.results.pictures.period import Period
-from tieline.scenarios.domains import Rebuilder, domain_at
-from tieline.scenarios.planes import Planes
-from tieline.scenarios.reporting import run_report
+from tieline.results.reports.figures import run_report
 
 FRAME = 3000.0
 
@@ -26,7 +26,7 @@ FRAME = 3000.0
 @pytest.mark.parametrize("seed", seeds(3, 8, 22))
 def test_the_outline_from_a_few_rows_is_that_of_all_rows(seed, tmp_path):
     result = tieline.run(random_capacity_case(seed).scenario(tmp_path, "flow-based"))
-    planes = Planes(Rebuilder(result))
+    planes = DomainProjection(Rebuilder(result))
     for time in result.totals.time[::5]:
         domain = framed(domain_at(result, time), FRAME)
         try:

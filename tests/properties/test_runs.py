@@ -162,6 +162,6 @@ def test_no_design_beats_the_nodal_cost_and_full_cooperation_with_refunds_meets_
 
 
 def test_periods_solved_one_by_one_give_the_same_result(run, monkeypatch):
-    monkeypatch.setattr("tieline.solver.batch._FEWEST_PERIODS", np.inf)
+    monkeypatch.setattr("tieline.solver.period.batch._FEWEST_PERIODS", np.inf)
     monkeypatch.setattr("tieline.market.pricing._FEW_FACTORS", 0)
     assert_same(figures(run.again()), figures(run.result))

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from tieline.errors import InputError
-from tieline.results import figures, indicators
+from tieline.results import indicators
 from tieline.results import result as reading
+from tieline.results.drawing import figures
 
 HOURS = pd.date_range("2020-01-01", periods=12, freq="h", tz="Europe/Paris")
 

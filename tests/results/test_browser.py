@@ -2,7 +2,7 @@
 
 import tieline
 from tests import small
-from tieline.scenarios.reporting import rewrite_report
+from tieline.results.reports.figures import rewrite_report
 
 # Markup that would fetch, link, run or end a script if it were read as markup.
 NAME = '<img src=x onerror=alert(1)></script><a href="x">$1$&amp;%{x}'

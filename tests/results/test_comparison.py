@@ -21,8 +21,9 @@ import tieline
 from tests import small
 from tieline.cli.commands import app
 from tieline.results import schema
-from tieline.results.study.folder import Entry, StudyResult
 from tieline.results.study.report import study_report
+from tieline.results.study.result import StudyResult
+from tieline.results.study.runs import Entry
 
 BROKEN = "=<b>broken</b>"
 

@@ -10,7 +10,7 @@ import pytest
 import tieline
 from tests import small
 from tieline import InputError
-from tieline.results.staging import claimed
+from tieline.results.storage.staging import claimed
 
 
 @pytest.fixture

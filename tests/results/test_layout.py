@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from tieline.results.layout import layout
+from tieline.results.drawing.layout import layout
 
 
 def test_a_triangle_is_equilateral():

@@ -16,7 +16,7 @@ from tieline.errors import InputError
 from tieline.results import result as reading
 from tieline.results.pictures.curves import curve
 from tieline.results.pictures.money import money_flows
-from tieline.scenarios.reporting import run_report
+from tieline.results.reports.figures import run_report
 
 NOW = "2025-01-06 00:00"
 

@@ -9,7 +9,7 @@ import pytest
 
 from tieline.errors import InputError
 from tieline.results import schema, verdict
-from tieline.scenarios.reporting import rewrite_report, run_report
+from tieline.results.reports.figures import rewrite_report, run_report
 
 
 def visible(page):

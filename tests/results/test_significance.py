@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tieline.results.study.significance import compare, newey_west
+from tieline.results.study.tables.significance import compare, newey_west
 
 
 def wavy(hours):

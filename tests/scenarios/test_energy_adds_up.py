@@ -7,8 +7,8 @@ from pytest import approx
 import tieline
 from tests import small
 from tests.small import column, series, unit
-from tieline.scenarios.check import describe
-from tieline.scenarios.loading import load_scenario
+from tieline.api.check import describe
+from tieline.scenarios.keys.loading import load_scenario
 
 BATTERY = {"storage": "S", "bus": "A", "power_mw": 100, "energy_mwh": 100}
 LOSSY = BATTERY | {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}

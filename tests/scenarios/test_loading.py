@@ -8,8 +8,8 @@ import tieline
 from tests import small
 from tieline.errors import InputError
 from tieline.scenarios.inputs import prepare
-from tieline.scenarios.loading import as_toml, keys_of, load_scenario
-from tieline.scenarios.schema import Scenario
+from tieline.scenarios.keys.loading import as_toml, keys_of, load_scenario
+from tieline.scenarios.keys.schema import Scenario
 
 
 @pytest.mark.parametrize(

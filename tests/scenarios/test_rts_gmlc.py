@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import tieline
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 
 NODAL_N_1, YEAR_NODAL_N_1 = 13_801_439.00, 464_181_819.37
 TIES = 3e-3  # how far the choice among equally cheap base cases moves a flow-based market

@@ -6,11 +6,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from tieline.market.network import DomainRows
-from tieline.solver import pivots
-from tieline.solver.batch import BatchProgramme, Problems
-from tieline.solver.faces import Faces
 from tieline.solver.limits import OneByOne
-from tieline.solver.programme import Infeasible, Programme
+from tieline.solver.period import pivots
+from tieline.solver.period.batch import BatchProgramme, Problems
+from tieline.solver.period.programme import Infeasible, Programme
+from tieline.solver.tie_breaking.faces import Faces
 
 PERIODS = 12
 

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from tieline.solver.face import Face
+from tieline.solver.tie_breaking.face import Face
 
 
 def splitting(point, upper, rows=(), slack=()):

@@ -12,7 +12,8 @@ import pytest
 import tieline
 from tests.studies.markets import assert_same, market
 from tieline.agents.base import World
-from tieline.scenarios.engine import processes, stretch
+from tieline.runner import chunks as chunk
+from tieline.runner.workers import processes
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="workers fork only on Linux")
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
@@ -81,7 +82,7 @@ def test_ctrl_c_ends_the_workers_and_the_run_goes_on(case, forking, tmp_path, mo
     def ctrl_c(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(stretch, "DAYS", 1)
+    monkeypatch.setattr(chunk, "DAYS", 1)
     scenario, out = refunding(case) | {"days": 4}, tmp_path / "result"
     with pytest.raises(KeyboardInterrupt):
         tieline.run(scenario, out, workers=2, progress=ctrl_c)
@@ -111,7 +112,7 @@ def test_no_world_outlives_its_stretch(case, monkeypatch):
         alive.append(len(worlds))
         live(world, *arguments)
 
-    monkeypatch.setattr(stretch, "DAYS", 1)
+    monkeypatch.setattr(chunk, "DAYS", 1)
     monkeypatch.setattr(World, "live", watched)
     tieline.run(refunding(case) | {"days": 3})
     assert alive == [1, 1, 1] and not gc.get_freeze_count()

@@ -12,7 +12,7 @@ import pytest
 import tieline
 from tests import small
 from tests.studies.markets import assert_same, market
-from tieline.scenarios.engine import stretch
+from tieline.runner import chunks as chunk
 
 REMEMBERS = {
     "grid": {"security": "n-0"},
@@ -56,8 +56,8 @@ def test_a_killed_run_goes_on(scenario, unbroken, tmp_path):
 
 @pytest.fixture
 def short(tmp_path, monkeypatch):
-    """Six days in stretches of two."""
-    monkeypatch.setattr(stretch, "DAYS", 2)
+    """Six days in chunks of two."""
+    monkeypatch.setattr(chunk, "DAYS", 2)
     return {"case": market(tmp_path / "case", 6), "capacity": {"method": "copper-plate"}}
 
 
@@ -145,7 +145,7 @@ def test_the_diaries_carry_all_that_agents_remember(tmp_path, monkeypatch, rules
     case = market(tmp_path, 7, **({"storage": [store]} if "storage" in rules else {}))
     scenario = {"case": case, "grid": {"security": "n-0"}} | ({} if "storage" in rules else rules)
     whole = tieline.run(scenario)
-    monkeypatch.setattr(stretch, "DAYS", 3)
+    monkeypatch.setattr(chunk, "DAYS", 3)
     assert_same(tieline.run(scenario), whole, exactly=False)
 
 

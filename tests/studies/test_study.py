@@ -10,7 +10,7 @@ import tieline
 from tests import small
 from tests.studies.markets import assert_same, market
 from tieline.cli.commands import app
-from tieline.grid.dispatch import SecureDispatcher
+from tieline.grid.opf.scopf import Scopf
 from tieline.market.auction import Auction
 from tieline.scenarios.study.plan import plan_study
 
@@ -29,7 +29,7 @@ def counted(monkeypatch, owner, name):
 
 
 def test_stages_that_designs_share_are_computed_once(common, monkeypatch):
-    base_cases = counted(monkeypatch, SecureDispatcher, "dispatch")
+    base_cases = counted(monkeypatch, Scopf, "dispatch")
     auctions = counted(monkeypatch, Auction, "clear")
     table = tieline.study(common | {"vary": FOUR}, workers=1).comparison
     assert (len(base_cases), len(auctions)) == (1, 2)

@@ -12,9 +12,9 @@ import tieline
 from tests import small
 from tieline.market.auction import Auction
 from tieline.market.book import Book
-from tieline.market.chance import Risk, clear_at_risk, quantile
 from tieline.market.network import Borders, Coupling, DomainRows
 from tieline.market.orders import Orders, Steps
+from tieline.market.risk.chance import Risk, clear_at_risk, quantile
 
 ZONES, DRAWS = 3, 10_000
 

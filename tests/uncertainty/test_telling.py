@@ -13,9 +13,9 @@ from tests.uncertainty.test_balancing import CASE, surprised
 from tests.uncertainty.test_chance import ROBUST, two_zones
 from tieline.cli.commands import app
 from tieline.cli.terminal import show_summary
+from tieline.results.reports.figures import run_report
 from tieline.scenarios.inputs import prepare
-from tieline.scenarios.loading import load_scenario
-from tieline.scenarios.reporting import run_report
+from tieline.scenarios.keys.loading import load_scenario
 
 
 def shown(result, capsys):

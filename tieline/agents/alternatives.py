@@ -14,8 +14,8 @@ from tieline.agents.timeline import Day
 from tieline.arrays import MW
 from tieline.capacity import rao
 from tieline.capacity.clusters import typical
-from tieline.capacity.domain import FlowBasedDomain, Recipe
-from tieline.capacity.rows import leaves
+from tieline.capacity.flow_based.domain import CalculationInputs, FlowBasedDomain
+from tieline.capacity.flow_based.rows import leaves
 from tieline.grid.actions import LINK, REDISPATCH, Setting
 from tieline.grid.system import System
 from tieline.solver.fallback import Fallback
@@ -39,7 +39,7 @@ class Alternatives:
         # No switch may cut buses off after a contingency, be it one of the domain or of delivery.
         self.grids = desk.grids if desk.rules.security == "n-1" else desk.calculator.grids
 
-    def recipes(self, initial: FlowBasedDomain) -> Wait[list[Recipe]]:
+    def recipes(self, initial: FlowBasedDomain) -> Wait[list[CalculationInputs]]:
         """The main domain with its actions, and then the alternatives."""
         rules, recipe, own = self.rules, initial.recipe, []
         if rules.tsos_optimise:
@@ -60,7 +60,7 @@ class Alternatives:
                 detail = f"{self.tsos[number].name}'s actions would cut buses off with the others'"
                 self.fallbacks.append(Fallback(period, "actions left out", detail))
 
-        others: list[Recipe] = []
+        others: list[CalculationInputs] = []
         directions = self.directions()[: rules.domains - 1]
         if rules.alternatives == "each-tso":
             others = [
@@ -81,7 +81,7 @@ class Alternatives:
             others = self.past(initial, main)
         return [main, *others]
 
-    def optimised(self, domain: FlowBasedDomain, shift: MW | None = None) -> Recipe:
+    def optimised(self, domain: FlowBasedDomain, shift: MW | None = None) -> CalculationInputs:
         if self.rules.rao != "central" and shift is None:
             return domain.recipe
         settings = self.office.once(
@@ -123,7 +123,7 @@ class Alternatives:
         shift[:, [zone]] = size
         return shift
 
-    def base_case(self, recipe: Recipe, zone: int, way: float) -> Recipe:
+    def base_case(self, recipe: CalculationInputs, zone: int, way: float) -> CalculationInputs:
         """The secure dispatch in which a zone's units come first, or last."""
         desk, units = self.desk, self.system.generators
         spread = np.ptp(np.append(units.cost, units.curve_cost)) + 1.0
@@ -146,7 +146,7 @@ class Alternatives:
         kept = (pair for pair in setting.curative if not any(in_mw[a] for a, _ in pair[1]))
         return replace(setting, curative=tuple(kept))
 
-    def past(self, initial: FlowBasedDomain, main: Recipe) -> list[Recipe]:
+    def past(self, initial: FlowBasedDomain, main: CalculationInputs) -> list[CalculationInputs]:
         """Earlier periods' base cases, keys and actions, on today's grid."""
         day, diary, rules = self.day, self.office.diary, self.rules
         flows = np.array([leaves(rows)[0].flows[0] for rows in initial.calculated])

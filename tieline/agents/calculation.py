@@ -29,9 +29,8 @@ from tieline.capacity.base_case import (
     ZERO_EXCHANGE,
     same_time_of_day,
 )
-from tieline.capacity.cnecs import Cuts, Elements, Listed
-from tieline.capacity.corners import Corners, likely_corners, zone_reach
-from tieline.capacity.domain import FlowBasedDomain, Recipe
+from tieline.capacity.flow_based.cnecs import Adjustments, Elements, Listed
+from tieline.capacity.flow_based.domain import CalculationInputs, FlowBasedDomain
 from tieline.capacity.history import (
     BALANCE_LAG,
     FLOW_LAG,
@@ -41,11 +40,12 @@ from tieline.capacity.history import (
 from tieline.capacity.methods import Capacity, Situation
 from tieline.capacity.shift_keys import merge_keys
 from tieline.capacity.trade import Trade
+from tieline.capacity.validation.corners import Corners, likely_corners, zone_reach
 from tieline.errors import InputError
 from tieline.grid.actions import Setting
-from tieline.grid.conditions import Grids
+from tieline.grid.security.conditions import Grids
 from tieline.grid.system import Dispatch
-from tieline.market.chance import Risk
+from tieline.market.risk.chance import Risk
 from tieline.solver.fallback import Fallback
 
 
@@ -151,7 +151,7 @@ class Calculation:
         self.fallbacks += fallbacks
         return dispatch
 
-    def merged(self, aligned: Dispatch | tuple[MW, MW], round: int = 0) -> Wait[Recipe]:
+    def merged(self, aligned: Dispatch | tuple[MW, MW], round: int = 0) -> Wait[CalculationInputs]:
         """Send the aligned net positions, and merge what the TSOs send back."""
         office, day, grid, tsos = self.office, self.day, self.desk.grid, self.tsos
         parts: list[Dispatch | None] = [None] * len(tsos)
@@ -182,7 +182,7 @@ class Calculation:
         )
         self.fallbacks += mismatches + unweighted
         inner = replace(self.trade, ltn=self.trade.ltn * ~self.desk.calculator.hubs.outer)
-        return Recipe(
+        return CalculationInputs(
             day.hours,
             merge_dispatches(models).net_injection(self.system.generators.bus),
             link_flow,
@@ -268,7 +268,9 @@ class Calculation:
             office.send(tso, ProposedDomain(day, domains, corners, desk.remedies))
         answers = yield from office.collect(Validation, day, self.tsos)
         self.fallbacks += [fallback for answer in answers for fallback in answer.fallbacks]
-        cuts = [Cuts.join(own) for own in zip(*(answer.cuts for answer in answers), strict=True)]
+        cuts = [
+            Adjustments.join(own) for own in zip(*(answer.cuts for answer in answers), strict=True)
+        ]
         return [
             self.desk.calculator.calculate(replace(domain.recipe, cuts=own)) if len(own) else domain
             for domain, own in zip(domains, cuts, strict=True)

@@ -18,13 +18,13 @@ from tieline.bidding.conduct import INC_DEC, Conduct, Expectation
 from tieline.bidding.offers import DemandStrategy, Terms
 from tieline.bidding.portfolio import Portfolio
 from tieline.capacity.areas import Area
-from tieline.capacity.cnecs import Listed
+from tieline.capacity.flow_based.cnecs import Listed
 from tieline.capacity.trade import Trade
 from tieline.grid.actions import Actions
 from tieline.grid.case import Case, Series
-from tieline.grid.conditions import Calendar
-from tieline.grid.contingencies import Contingencies
-from tieline.grid.redispatch_rules import AT_COST
+from tieline.grid.opf.rules import AT_COST
+from tieline.grid.security.conditions import Calendar
+from tieline.grid.security.contingencies import Contingencies
 from tieline.grid.weather import Weather
 
 
@@ -44,7 +44,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Provisions:
+class OperatingData:
     """What a case holds beside its grid, its plants and their series."""
 
     contingencies: Contingencies
@@ -63,7 +63,7 @@ class Provisions:
 def populate(
     world: World,
     case: Case,
-    provisions: Provisions,
+    operating: OperatingData,
     design: Design,
     foresight: Expectation | None = None,
 ) -> None:
@@ -76,7 +76,7 @@ def populate(
     for owner in np.unique(units.owner).tolist():
         own = np.flatnonzero(units.owner == owner)
         where = Connections(own, units.bus[own], buses.tso[units.bus[own]])
-        plant = Plant(units.take(own), design.availability.of(own), provisions.unit_outages.of(own))
+        plant = Plant(units.take(own), design.availability.of(own), operating.unit_outages.of(own))
         conduct, portfolio = design.conduct[owner], design.companies[owner]
         if foresight and conduct.behaviour == INC_DEC and not conduct.observes:
             conduct = replace(conduct, foresight=foresight.take(slice(None), where.bus))
@@ -96,14 +96,14 @@ def populate(
     tsos = [
         Tso(
             world,
-            provisions.assets(case, tso),
+            operating.assets(case, tso),
             rules,
             connected(companies, tso),
             connected(suppliers, tso),
         )
         for tso, rules in sorted(design.tsos.items())
     ]
-    Coordinator(world, [tso.address for tso in tsos], design.region, provisions.trade)
+    Coordinator(world, [tso.address for tso in tsos], design.region, operating.trade)
     members = [participant.address for participant in companies + suppliers]
     Exchange(
         world, members, terms.rules, buses.zone if terms.rules.nodal else np.unique(buses.zone)

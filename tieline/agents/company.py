@@ -33,14 +33,14 @@ from tieline.bidding.forecast import REMEMBERED_DAYS, forecast_prices, usual_pri
 from tieline.bidding.offers import Offer, UnitProspect
 from tieline.bidding.portfolio import Portfolio, deliver
 from tieline.capacity.areas import Fleet
-from tieline.grid.balancing import BalancingRules
 from tieline.grid.case import Generators, Series
 from tieline.grid.costs import true_cost
-from tieline.grid.redispatch_rules import RedispatchRules
+from tieline.grid.opf.rules import RedispatchRules
 from tieline.grid.state import UnitState
 from tieline.grid.weather import Weather, seeded
 from tieline.market.orders import SELL, Acceptance
 from tieline.market.settlement import balances
+from tieline.operation.balancing import BalancingRules
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +144,7 @@ class GeneratingCompany(Participant[UnitProspect]):
         return rules.metered_output(units, schedule.power, schedule.expected, actual)
 
     def operate(self, day: Day, prospect: UnitProspect, power: MW) -> Process:
-        if self.units.has_memory:
+        if self.units.is_intertemporal:
             self.diary.write("state", day, prospect.state.after(self.units, power, day.hours), 1)
         if self.conduct.behaviour == INC_DEC and self.conduct.observes:
             yield from self.observe(day)

@@ -7,13 +7,9 @@ import numpy as np
 
 from tieline.agents.desk import Desk
 from tieline.arrays import MW, Floats, Prices, sum_by
-from tieline.capacity.decomposition import decompose
-from tieline.capacity.sharing import KEYS, blame_for, by_blame, by_keys
 from tieline.grid.actions import Setting
-from tieline.grid.balancing import balance
-from tieline.grid.conditions import Conditions, Ratings
-from tieline.grid.imbalance import balancing_bill, imbalance_prices
-from tieline.grid.redispatch import Redispatch
+from tieline.grid.opf.redispatch import Redispatch
+from tieline.grid.security.conditions import Conditions, Ratings
 from tieline.grid.system import Dispatch, System
 from tieline.grid.topology.plans import still_possible
 from tieline.grid.topology.rules import Control
@@ -25,6 +21,10 @@ from tieline.market.settlement import (
     REDISPATCH,
     RESERVE,
 )
+from tieline.operation.balancing import balance
+from tieline.operation.cost_sharing import KEYS, blame_for, by_blame, by_keys
+from tieline.operation.flow_decomposition import decompose
+from tieline.operation.imbalance import balancing_bill, imbalance_prices
 from tieline.solver.fallback import Fallback
 
 
@@ -108,7 +108,7 @@ def between_tsos(
         blame = blame_for(rules, grid, overloaded, len(paid))
         if blame.any():
             paid -= sum_by(_bill_without_relief(desk, system, day), party[buses], len(first))
-        if system.generators.has_memory:  # relief in one period is paid for in others too
+        if system.generators.is_intertemporal:  # relief in one period is paid for in others too
             paid, blame = paid.sum(axis=0, keepdims=True), blame.sum(axis=0, keepdims=True)
         due[COST_SHARING] = np.sum(paid - by_blame(paid, blame), axis=0)
     return {kind: money * system.hours for kind, money in due.items()}

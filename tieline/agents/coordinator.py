@@ -25,14 +25,14 @@ from tieline.agents.timeline import Day, Moment
 from tieline.arrays import MW, Floats, Index, placed
 from tieline.capacity.areas import CommonGridModel, Outlook, merge_dispatches
 from tieline.capacity.base_case import REFERENCE_DAY, REFERENCE_DAYS
-from tieline.capacity.domain import FlowBasedDomain
+from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.capacity.history import BALANCE_LAG, FLOW_LAG, flow_errors, zonal_deviation
-from tieline.capacity.income import Income, congestion_income
 from tieline.capacity.methods import Nodal
 from tieline.capacity.trade import Trade
-from tieline.grid.conditions import overloads
+from tieline.grid.security.conditions import overloads
 from tieline.grid.system import Dispatch, System
 from tieline.market.settlement import CONGESTION_RENT, transfer
+from tieline.operation.congestion_income import Income, congestion_income
 
 
 class Coordinator(Actor):

@@ -11,22 +11,22 @@ import numpy as np
 from tieline.arrays import Floats, Index
 from tieline.capacity.areas import Area, Interconnection
 from tieline.capacity.base_case import NODAL, ZERO_EXCHANGE, BaseCase
-from tieline.capacity.domain import DomainCalculator, DomainRules
+from tieline.capacity.flow_based.domain import DomainCalculator, DomainRules
 from tieline.capacity.methods import Method
 from tieline.capacity.rao import RaoRules
-from tieline.capacity.remedies import Remedies
-from tieline.capacity.sharing import SharingRules
+from tieline.capacity.validation.remedies import Remedies
 from tieline.grid.actions import Setting
-from tieline.grid.balancing import BalancingRules
-from tieline.grid.conditions import Conditions, Grids, Ratings
-from tieline.grid.dispatch import NodalDispatch, SecureDispatcher, without_memory
-from tieline.grid.redispatch import Redispatch, Redispatcher
-from tieline.grid.redispatch_rules import Blocs, InTurn, RedispatchRules
+from tieline.grid.opf.redispatch import Redispatch, Redispatcher
+from tieline.grid.opf.rules import Blocs, InTurn, RedispatchRules
+from tieline.grid.opf.scopf import NodalDispatch, Scopf, without_intertemporal_limits
+from tieline.grid.security.conditions import Conditions, Grids, Ratings
 from tieline.grid.system import Dispatch, System
 from tieline.grid.topology.rules import Control, Scope
-from tieline.grid.turns import Turns
 from tieline.grid.weather import ErrorModel
 from tieline.market.auction import Auction
+from tieline.operation.balancing import BalancingRules
+from tieline.operation.cost_sharing import SharingRules
+from tieline.operation.sequential import SequentialRedispatch
 
 if TYPE_CHECKING:
     from tieline.grid.topology.control import TopologyControl
@@ -107,13 +107,15 @@ class Desk:
         self.areas, self.rules, self.grid = areas, rules, Interconnection.merge(areas)
         self.grids = self.grid.grids(rules.security, rules.calculation.domain.mode)
         network = self.grid.network
-        self.dispatcher, self.auction = SecureDispatcher(network), Auction()
+        self.dispatcher, self.auction = Scopf(network), Auction()
         self.blocs = blocs = rules.redispatch.blocs(
             self.grid.bus_zone, self.grid.buses.tso, network.links
         )
         self.redispatcher: Secures = Redispatcher(network, blocs, rules.redispatch)
         if blocs and isinstance(rules.redispatch.cooperation, InTurn):
-            self.redispatcher = Turns(network, blocs, rules.redispatch, self.grid.buses.tso)
+            self.redispatcher = SequentialRedispatch(
+                network, blocs, rules.redispatch, self.grid.buses.tso
+            )
 
     @cached_property
     def action_buses(self) -> Index:
@@ -193,7 +195,7 @@ class Desk:
             return self.dispatcher.dispatch(system, conditions)
         links = np.zeros((len(conditions), len(self.grid.network.links)))
         nothing = Dispatch(0 * system.available, 0 * system.demand, links)
-        done = self._autarky.redispatch(without_memory(system), nothing, conditions)
+        done = self._autarky.redispatch(without_intertemporal_limits(system), nothing, conditions)
         fallbacks = [replace(f, kind=f"base case: {f.kind}") for f in done.fallbacks]
         return NodalDispatch(done.dispatch, fallbacks)
 

@@ -1,7 +1,7 @@
 """All that an agent remembers from one delivery day to another.
 
 Each entry belongs to a day, and each reading says how many days it looks back. So an agent that
-is handed the diary of an earlier stretch goes on as if it had lived through that itself.
+is handed the diary of an earlier chunk goes on as if it had lived through that itself.
 """
 
 from typing import Any

@@ -19,8 +19,8 @@ from tieline.agents.timeline import Day, Moment
 from tieline.arrays import Text
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
-from tieline.market.curtailed import clear_curtailed
 from tieline.market.orders import Orders
+from tieline.market.risk.curtailed import clear_curtailed
 from tieline.market.run_clearing import clear_for_run
 from tieline.market.settlement import CONGESTION_RENT, HOLDERS, RIGHTS, energy_payments, transfer
 

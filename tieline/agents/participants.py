@@ -22,10 +22,10 @@ from tieline.agents.timeline import Day, Moment
 from tieline.arrays import MW, Floats, Index, Mask, Prices, Text
 from tieline.bidding.forecast import REMEMBERED_DAYS, forecast_prices
 from tieline.bidding.offers import Offer, Prospect, Terms
-from tieline.grid.balancing import BalancingRules
-from tieline.grid.redispatch_rules import RedispatchRules
+from tieline.grid.opf.rules import RedispatchRules
 from tieline.grid.weather import Weather
 from tieline.market.orders import Acceptance
+from tieline.operation.balancing import BalancingRules
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ from tieline.arrays import MW, Index, Text
 from tieline.bidding.demand import declined
 from tieline.bidding.forecast import USUAL_PRICE
 from tieline.bidding.offers import DemandStrategy, Offer, Prospect, checked
-from tieline.grid.balancing import BalancingRules, metered_demand
 from tieline.grid.weather import Weather
 from tieline.market.orders import Acceptance
+from tieline.operation.balancing import BalancingRules, metered_demand
 
 
 class Supplier(Participant[Prospect]):

@@ -43,12 +43,11 @@ from tieline.capacity.base_case import (
     shifted,
     updated,
 )
-from tieline.capacity.cnecs import Cuts, Elements, Listed, MarginRules
+from tieline.capacity.flow_based.cnecs import Adjustments, Elements, Listed, MarginRules
 from tieline.capacity.rao import RaoRules, optimise
 from tieline.capacity.shift_keys import KeyRules
-from tieline.capacity.validation import validate
-from tieline.grid.balancing import wanted
-from tieline.grid.conditions import Calendar
+from tieline.capacity.validation.adjustments import validate
+from tieline.grid.security.conditions import Calendar
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch
 from tieline.market.settlement import (
@@ -59,6 +58,7 @@ from tieline.market.settlement import (
     Payment,
     payments_by_zone,
 )
+from tieline.operation.balancing import wanted
 from tieline.solver.fallback import Fallback
 
 
@@ -76,7 +76,7 @@ class TsoRules:
     overload_cut: float = 0.0  # of the limit, on the most overloaded lines
     late_days: frozenset[date] = frozenset()
     optimises: RaoRules | None = None  # if it chooses its own remedial actions
-    given_cuts: Cuts | None = None  # a person's, in place of its own validation
+    given_cuts: Adjustments | None = None  # a person's, in place of its own validation
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,7 @@ class Tso(Actor):
 
         proposal = yield from self.receive(ProposedDomain, day, COORDINATOR)
         yield self.until(day, Moment.VALIDATION)
-        cuts = [self.rules.given_cuts or Cuts.empty()] * len(proposal.domains)
+        cuts = [self.rules.given_cuts or Adjustments.empty()] * len(proposal.domains)
         fallbacks = list[Fallback]()
         if self.rules.validates and self.rules.given_cuts is None:
             tested = zip(proposal.domains, proposal.corners, strict=True)

@@ -8,7 +8,7 @@ from tieline.arrays import Floats, Index, Prices
 from tieline.bidding.offers import Offer, Terms
 from tieline.grid.case import Generators
 from tieline.grid.costs import dearest_cost
-from tieline.grid.redispatch_rules import LOCAL_PRICE, RedispatchRules
+from tieline.grid.opf.rules import LOCAL_PRICE, RedispatchRules
 from tieline.market.orders import SELL
 
 HONEST, INC_DEC, LEARNING = "honest", "inc-dec", "learning"

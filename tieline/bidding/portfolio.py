@@ -9,9 +9,9 @@ from tieline.bidding.offers import Offer, Strategy, UnitProspect, checked
 from tieline.bidding.steps import CostSteps, LessCurtailment, MarkUp
 from tieline.bidding.storage import Loops, StorageOrders, StorageSteps
 from tieline.bidding.thermal import ExclusiveBlocks, Families, MinimumIncome
-from tieline.grid.day import DayProgramme
-from tieline.grid.moves import Moves
-from tieline.grid.redispatch_rules import RedispatchRules
+from tieline.grid.opf.horizon import HorizonProgramme
+from tieline.grid.opf.moves import Moves
+from tieline.grid.opf.rules import RedispatchRules
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.solver.fallback import Fallback
 from tieline.solver.limits import NoLimits
@@ -58,7 +58,7 @@ class Delivery:
 def deliver(day: UnitProspect, sold: MW) -> Delivery:
     """The cheapest schedule within the units' limits that gives each zone what was sold there."""
     possible = sold.clip(-day.units.charge_limit(day.available), day.available)
-    if not day.units.has_memory:
+    if not day.units.is_intertemporal:
         return Delivery(possible, sold - possible, [])
     zones, place = np.unique(day.zone, return_inverse=True)
     nothing, lost_load_cost = np.zeros((len(sold), len(zones))), day.terms.lost_load_cost
@@ -66,7 +66,7 @@ def deliver(day: UnitProspect, sold: MW) -> Delivery:
     segments = Segments(System(units, day.available, nothing, lost_load_cost, day.hours, day.state))
     moves = Moves(segments, segments.level(Dispatch(possible, nothing, nothing)), RedispatchRules())
 
-    programme = DayProgramme(moves, moves.bus, len(zones))
+    programme = HorizonProgramme(moves, moves.bus, len(zones))
     lp, owed = programme.lp, sum_by(sold - possible, place, len(zones))
     missed = lp.columns(0.0, np.full((2, *owed.shape), np.inf), 1.5 * lost_load_cost)
     lp.put(lp.rows(owed, owed), [programme.change, *missed], [[[1.0]], [[1.0]], [[-1.0]]])

@@ -16,9 +16,9 @@ from tieline.capacity.trade import ac_borders
 from tieline.errors import InputError
 from tieline.grid.actions import Actions
 from tieline.grid.case import Buses, Case, Generators, Lines, Links
-from tieline.grid.conditions import Conditions, Grids, Ratings, flows_under
-from tieline.grid.contingencies import Contingencies
 from tieline.grid.network import Network, components
+from tieline.grid.security.conditions import Conditions, Grids, Ratings, flows_under
+from tieline.grid.security.contingencies import Contingencies
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch, System
 

@@ -10,7 +10,7 @@ import numpy as np
 from tieline.arrays import MW, Floats, Index, share
 from tieline.capacity.areas import IndividualGridModel, Outlook
 from tieline.capacity.methods import Capacity
-from tieline.grid.dispatch import merit_order, without_memory
+from tieline.grid.opf.scopf import merit_order, without_intertemporal_limits
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
@@ -113,11 +113,9 @@ def expected_market(
     auction: Auction, system: System, capacity: Capacity, link_limit: MW
 ) -> tuple[Dispatch, list[Fallback]]:
     """The auction as it would clear if every unit offered its declared cost."""
-    segments = Segments(without_memory(system))
+    segments = Segments(without_intertemporal_limits(system))
     top, zone = 10 * system.lost_load_cost, capacity.bus_node
-    cost = (
-        segments.cost + segments.reluctance + segments.slope * (segments.floor + segments.width / 2)
-    )
+    cost = segments.cost + segments.penalty + segments.slope * (segments.floor + segments.width / 2)
     offers = Steps.daily(
         np.full(len(segments.bus), ""), zone[segments.bus], SELL, cost, segments.width
     )

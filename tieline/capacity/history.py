@@ -6,7 +6,7 @@ import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Mask
 from tieline.capacity.areas import Interconnection
-from tieline.capacity.domain import FlowBasedDomain
+from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.grid.system import Dispatch, System
 from tieline.grid.weather import ErrorModel, Sites
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Text
 from tieline.capacity.areas import Interconnection
-from tieline.capacity.domain import FlowBasedDomain
-from tieline.capacity.margins import Margins
+from tieline.capacity.flow_based.domain import FlowBasedDomain
+from tieline.capacity.flow_based.margins import Margins
+from tieline.capacity.flow_based.rows import RowLabels, label_rows
 from tieline.capacity.ntc import extracted_capacities, transfer_capacities
-from tieline.capacity.rows import RowLabels, label_rows
 from tieline.capacity.trade import Trade
 from tieline.grid.actions import Setting
-from tieline.grid.conditions import Conditions
-from tieline.grid.security import Security
+from tieline.grid.security.conditions import Conditions
+from tieline.grid.security.region import Security
 from tieline.market.book import Outcome
 from tieline.market.network import Alternative, Borders, Coupling
 from tieline.solver.limits import Limits, Stacked

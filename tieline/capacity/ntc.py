@@ -5,9 +5,9 @@ import numpy as np
 
 from tieline.arrays import MW, Floats
 from tieline.capacity.areas import Interconnection
-from tieline.capacity.domain import FlowBasedDomain
-from tieline.capacity.islands import BalancedRows
-from tieline.capacity.rows import leaves
+from tieline.capacity.flow_based.domain import FlowBasedDomain
+from tieline.capacity.flow_based.islands import BalancedRows
+from tieline.capacity.flow_based.rows import leaves
 
 _FAINT = 1e-6  # a zone-to-zone factor below this loads nothing
 _SETTLED_MW = 1e-3

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Mask
-from tieline.capacity.domain import FlowBasedDomain
-from tieline.capacity.rows import leaves
+from tieline.capacity.flow_based.domain import FlowBasedDomain
+from tieline.capacity.flow_based.rows import leaves
 from tieline.grid.actions import LINK, SHIFTER, Choice, Setting, combined, undone
-from tieline.grid.conditions import PREVENTIVE, THREE_STAGE, Grids
-from tieline.grid.security import INTACT, Security
+from tieline.grid.security.conditions import PREVENTIVE, THREE_STAGE, Grids
+from tieline.grid.security.region import INTACT, Security
 from tieline.grid.topology.rules import ActionRules
 from tieline.solver import highs
 from tieline.solver.linear import Builder

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from tieline.classroom.panels import number
+from tieline.classroom.display.panels import number
 from tieline.errors import InputError
 
 Value = float | str | bool

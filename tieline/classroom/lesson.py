@@ -7,11 +7,11 @@ from pydantic import Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from tieline.errors import InputError, did_you_mean
-from tieline.formats.guards import check_file
-from tieline.formats.settings import read_toml
-from tieline.scenarios.loading import key_names
-from tieline.scenarios.spellings import with_plain_keys
-from tieline.scenarios.values import Section
+from tieline.formats.files.guards import check_file
+from tieline.formats.files.settings import read_toml
+from tieline.scenarios.keys.loading import key_names
+from tieline.scenarios.keys.spellings import with_plain_keys
+from tieline.scenarios.keys.values import Section
 
 FORMAT_VERSION = 1
 _FOLDER = Path(__file__).with_name("lessons")

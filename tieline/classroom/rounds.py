@@ -18,10 +18,10 @@ from tieline.classroom.lesson import Chapter, Kind, Lesson
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.case import read_case
 from tieline.grid.case import Case
-from tieline.grid.redispatch_rules import AS_BID, AT_COST
-from tieline.results.layout import layout
+from tieline.grid.opf.rules import AS_BID, AT_COST
+from tieline.results.drawing.layout import layout
 from tieline.scenarios.inputs import Inputs, prepare
-from tieline.scenarios.loading import load_scenario
+from tieline.scenarios.keys.loading import load_scenario
 
 ROLES: dict[str, str] = {
     **dict.fromkeys(("margins", "ntc", "validation", "redispatch"), "tso"),
@@ -131,7 +131,7 @@ def _round(lesson: Lesson, chapter: Chapter) -> Round:
     case, notes = _case(tables)
     inputs = prepare(scenario, (case, notes))
     _require_simple(inputs)
-    if scenario.capacity.ntc_mw is not None and np.isfinite(inputs.provisions.trade.ntc).any():
+    if scenario.capacity.ntc_mw is not None and np.isfinite(inputs.operating.trade.ntc).any():
         inputs.notes.append("capacity.ntc_mw holds only where tables.borders gives no NTC.")
 
     blocks = (lesson.blocks if chapter.blocks is None else chapter.blocks) or []
@@ -193,13 +193,15 @@ def _case(tables: Mapping[str, str | None]) -> tuple[Case, list[str]]:
 
 
 def _require_simple(inputs: Inputs) -> None:
-    case, units, trade = inputs.case, inputs.case.generators, inputs.provisions.trade
+    case, units, trade = inputs.case, inputs.case.generators, inputs.operating.trade
     for name, count in zip(
         _MOST, map(len, (case.buses, case.lines, units, case.times)), strict=True
     ):
         if count > _MOST[name]:
             raise InputError(f"tables: found {count} {name}; a lesson has {_MOST[name]} at most.")
-    more = units.has_memory or units.has_curves or np.any([units.must_run_mw, units.fixed_cost])
+    more = (
+        units.is_intertemporal or units.has_curves or np.any([units.must_run_mw, units.fixed_cost])
+    )
     for wrong, problem in (
         (len(inputs.days) > 1, "demand: a round has one delivery day, and these times have more"),
         ((case.demand.values < 0).any(), "demand: a lesson has no negative demand"),

@@ -15,17 +15,17 @@ from tieline.agents.exchange import Exchange
 from tieline.agents.post import PUBLIC, Address, Envelope, Message
 from tieline.arrays import MW, Text
 from tieline.bidding.conduct import Expectation
-from tieline.grid.conditions import Conditions
-from tieline.grid.redispatch import Redispatch
+from tieline.grid.opf.redispatch import Redispatch
+from tieline.grid.security.conditions import Conditions
+from tieline.grid.security.verification import check_flows
 from tieline.grid.system import Dispatch, System
-from tieline.grid.verification import check_flows
 from tieline.market.auction import Auction
 from tieline.market.book import Book, Clearing
-from tieline.scenarios.accounts import Ledger, accounts_of
-from tieline.scenarios.assessment import Assessment
-from tieline.scenarios.honest import foresight, honest_twin
+from tieline.runner.benchmark import competitive_benchmark, foresight
 from tieline.scenarios.inputs import Inputs
-from tieline.scenarios.records import DayRecord, Wiretap
+from tieline.tabulation.accounts import Ledger, accounts_of
+from tieline.tabulation.assessment import Assessment
+from tieline.tabulation.records import DayRecord, Wiretap
 
 M = TypeVar("M", bound=Message)
 SLACK_MW = 1e-4  # less than this is not shown
@@ -43,7 +43,7 @@ class Stage:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Stage":
-        twin = honest_twin(inputs)
+        twin = competitive_benchmark(inputs)
         return cls(inputs, foresight([cls(twin).played.record]) if twin else None)
 
     @cached_property
@@ -55,12 +55,12 @@ class Stage:
             wiretap.hear(envelope)
 
         world = World(inputs.scenario.seed, hear)
-        populate(world, inputs.case, inputs.provisions, inputs.design, self.foreseen)
+        populate(world, inputs.case, inputs.operating, inputs.design, self.foreseen)
         (exchange,), (coordinator,) = (world.agents_by_type[own] for own in (Exchange, Coordinator))
         exchange.auction = auction = _Clerk(self.clearing)
         if self.by_hand is not None:
             names = sorted(inputs.design.tsos)
-            areas = [inputs.provisions.assets(inputs.case, name).area for name in names]
+            areas = [inputs.operating.assets(inputs.case, name).area for name in names]
             coordinator.desk = desk = Desk(areas, coordinator.rules)
             tso = inputs.case.buses.tso[inputs.case.generators.bus]
             desk.redispatcher = _AfterHand(self.by_hand, tso, desk.redispatcher)

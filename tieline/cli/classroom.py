@@ -36,6 +36,6 @@ def classroom(
         )
     if not host.strip():
         raise InputError("--host: found nothing, expected an address such as 0.0.0.0.")
-    from tieline.classroom.server import serve
+    from tieline.classroom.web.server import serve
 
     serve(lesson, host, port, games.expanduser(), partial(print, flush=True))

@@ -113,10 +113,10 @@ def run(
     """Run a scenario and write its result folder. If stopped, the same command goes on."""
     import mesa  # noqa: F401 (first: it inspects the stack and all modules, which soon are many)
 
+    from tieline.api.run import run as run_scenario
     from tieline.cli.terminal import day_progress, show_summary
-    from tieline.results.manifest import REPORT
-    from tieline.scenarios.loading import load_scenario
-    from tieline.scenarios.run import run as run_scenario
+    from tieline.results.storage.manifest import REPORT
+    from tieline.scenarios.keys.loading import load_scenario
 
     loaded = load_scenario(scenario, settings or ())
     out = out or Path("results", _name_of(scenario or str(loaded.case)))
@@ -158,9 +158,9 @@ def clear(
     overwrite: Overwrite = False,
 ) -> None:
     """Clear one auction from an order book and write its result folder."""
+    from tieline.api.clear import clear as clear_book
     from tieline.cli.terminal import show_auction, working
-    from tieline.results.manifest import REPORT
-    from tieline.scenarios.auction import clear as clear_book
+    from tieline.results.storage.manifest import REPORT
 
     out = out or Path("results", _name_of(str(book)))
     given = _given(minutes=minutes, min_price=min_price, max_price=max_price)
@@ -194,12 +194,12 @@ def check(
     encoding: Encoding = None,
 ) -> None:
     """Check a scenario and its case, or an order book, without running them."""
-    from tieline.formats.book import is_book
+    from tieline.formats.books.reader import is_book
 
     given = _given(minutes=minutes, min_price=min_price, max_price=max_price)
     given |= _given(decimal=decimal, encoding=encoding)
     if is_book(Path(source).expanduser()):
-        from tieline.scenarios.auction import describe_book
+        from tieline.api.clear import describe_book
 
         if settings:
             raise InputError(f"--set changes a scenario, and {source} is an order book.")
@@ -211,8 +211,8 @@ def check(
             f"{flag} is for an order book, and {source} is not one. Change a scenario with --set."
         )
 
-    from tieline.scenarios.check import describe
-    from tieline.scenarios.loading import load_scenario
+    from tieline.api.check import describe
+    from tieline.scenarios.keys.loading import load_scenario
 
     print(*describe(load_scenario(source, settings or ())), sep="\n")
 
@@ -242,8 +242,8 @@ def report(
     ] = None,
 ) -> None:
     """Write the report.html of a result or a study again."""
+    from tieline.results.reports.figures import rewrite_report
     from tieline.results.study.report import is_study, rewrite_study_report
-    from tieline.scenarios.reporting import rewrite_report
 
     if not is_study(folder):
         print(f"Report: {rewrite_report(folder, times or ())}")

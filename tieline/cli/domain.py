@@ -10,7 +10,7 @@ import typer
 from tieline.errors import InputError
 
 if TYPE_CHECKING:
-    from tieline.results.domain_view import DomainView
+    from tieline.results.reports.domain_view import DomainView
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -73,8 +73,8 @@ def domain(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace those files.")] = False,
 ) -> None:
     """Inspect one period of a flow-based domain."""
+    from tieline.api.domain import domain as open_domain
     from tieline.cli.terminal import working
-    from tieline.scenarios.inspection import domain as open_domain
 
     forms: dict[str, Any] = {"decimal": decimal, "encoding": encoding}
     with working("Measuring"):
@@ -107,7 +107,7 @@ def _cnec_writer(view: "DomainView", path: Path, overwrite: bool) -> Callable[[]
 
 
 def _net_positions(view: "DomainView") -> list[str]:
-    from tieline.results.domain_view import HEADINGS
+    from tieline.results.reports.domain_view import HEADINGS
 
     table = view.net_positions.set_index("zone")
     rows = [[zone, *map(_mw, values)] for zone, *values in table.itertuples(name=None)]

@@ -19,6 +19,6 @@ def explain(
     full: Annotated[bool, typer.Option("--full", help="Cut no list short.")] = False,
 ) -> None:
     """Explain one period: what limited trade, prices, redispatch, and who paid."""
-    from tieline.scenarios.explaining import explain as explain_run
+    from tieline.api.explain import explain as explain_run
 
     print(explain_run(folder, time, full=full))

@@ -63,7 +63,7 @@ def export(
     folder, out = Path(source).expanduser(), out and out.expanduser()
     form = form or _GRIDS.get(out.suffix.lower() if out else "")
     if form in _GRIDS.values():
-        from tieline.scenarios.exporting import export_case
+        from tieline.api.export_case import export_case
 
         if is_study(folder):
             raise InputError(

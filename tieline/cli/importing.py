@@ -68,10 +68,10 @@ def import_case(
     ] = False,
 ) -> None:
     """Turn another tool's files into a case, and list what was dropped or assumed."""
+    from tieline.api import import_case as importing
     from tieline.cli.terminal import working
     from tieline.formats.foreign.draft_writer import RECORD
     from tieline.formats.foreign.unused import digest
-    from tieline.scenarios import importing
 
     given: dict[str, Any] = {"format": form, "zones": zones, "costs": costs, "timezone": timezone}
     given |= {"decimal": decimal, "date_order": date_order, "encoding": encoding}

@@ -36,9 +36,9 @@ def study(
     Bundled: minimum-ram, welfare-drivers, shift-keys, topology, multi-domain, bidding-zones,
     uncertainty, gaming.
     """
+    from tieline.api.study import study as run_study
     from tieline.cli.terminal import day_progress, show_study
-    from tieline.results.manifest import REPORT
-    from tieline.scenarios.study.run import study as run_study
+    from tieline.results.storage.manifest import REPORT
 
     out = out or Path("results", Path(source).stem)
     with day_progress() as progress:

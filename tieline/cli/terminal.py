@@ -15,7 +15,7 @@ from rich.progress import (
 from rich.table import Column, Table
 
 from tieline.results import auction, verdict
-from tieline.results.study.folder import StudyResult
+from tieline.results.study.result import StudyResult
 
 _PHYSICAL = ("redispatch_mwh", "curtailed_mwh", "shed_mwh", "max_overload_mw")
 _COMPANIES = 10

@@ -8,13 +8,25 @@ import numpy as np
 
 from tieline.arrays import Index
 from tieline.errors import InputError, did_you_mean
-from tieline.formats import annexes, plants
-from tieline.formats.case_writer import FORMAT_VERSION, MANIFEST, write_case
-from tieline.formats.guards import MAX_BUSES, MAX_PERIODS
-from tieline.formats.meanings import whole_number
-from tieline.formats.series import in_time_order, period_minutes, read_forecast, read_series
-from tieline.formats.settings import plain_key, read_toml
-from tieline.formats.tables import AS_WRITTEN, Column, ReadOptions, Table, TableSpec, read_tables
+from tieline.formats.case_tables import annexes, plants
+from tieline.formats.case_tables.series import (
+    in_time_order,
+    period_minutes,
+    read_forecast,
+    read_series,
+)
+from tieline.formats.case_tables.writer import FORMAT_VERSION, MANIFEST, write_case
+from tieline.formats.files.guards import MAX_BUSES, MAX_PERIODS
+from tieline.formats.files.settings import plain_key, read_toml
+from tieline.formats.tables.meanings import whole_number
+from tieline.formats.tables.reader import (
+    AS_WRITTEN,
+    Column,
+    ReadOptions,
+    Table,
+    TableSpec,
+    read_tables,
+)
 from tieline.grid.case import Buses, Case, Lines, Links
 
 __all__ = ["ReadOptions", "read_case", "write_case"]

@@ -15,7 +15,7 @@ def encode(value: Any) -> str:
 
 def decode(text: str, classes: Iterable[type]) -> Any:
     """Lists come back as tuples. A field that the text lacks takes its default."""
-    known = {kind.__name__: kind for kind in classes}
+    known = {_stored_name(kind): kind for kind in classes}
 
     def built(value: Any) -> Any:
         match value:
@@ -40,6 +40,11 @@ def decode(text: str, classes: Iterable[type]) -> Any:
 _TYPES = {"f": "<f8", "i": "<i8", "b": "?"}
 
 
+def _stored_name(kind: type) -> str:
+    """A class that was renamed after results were stored with it says `stored_as`."""
+    return vars(kind).get("stored_as", kind.__name__)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         kept = value[:1] if len(value) and (value == value[0]).all() else value  # equal rows once
@@ -49,7 +54,7 @@ def _plain(value: Any) -> Any:
         raw = np.ascontiguousarray(kept, dtype=_TYPES[value.dtype.kind]).tobytes()
         return head | {"type": value.dtype.kind, "values": base64.b64encode(raw).decode()}
     if is_dataclass(value):
-        return {"@": type(value).__name__} | {
+        return {"@": _stored_name(type(value))} | {
             f.name: _plain(getattr(value, f.name)) for f in fields(value)
         }
     if isinstance(value, dict):

@@ -103,7 +103,7 @@ class Generators(Columns):
         return (limits + self.start_cost > 0) | (self.no_load_cost != 0)
 
     @property
-    def has_memory(self) -> bool:
+    def is_intertemporal(self) -> bool:
         """Whether what some unit can do depends on what it did before."""
         return bool((self.is_committed | self.is_store | np.isfinite(self.ramp_mw_per_h)).any())
 

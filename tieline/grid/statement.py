@@ -14,7 +14,7 @@ from pyomo.environ import ConcreteModel as Model
 
 from tieline.arrays import Index, Prices
 from tieline.grid.case import Lines, Links
-from tieline.grid.redispatch_rules import RedispatchRules
+from tieline.grid.opf.rules import RedispatchRules
 from tieline.grid.system import Dispatch, System
 from tieline.solver.stated import DEFAULT_SOLVER, solve_stated
 

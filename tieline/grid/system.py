@@ -8,9 +8,9 @@ import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Prices, sum_by
 from tieline.grid.case import Case, Generators
-from tieline.grid.conditions import Conditions
 from tieline.grid.costs import Bands
 from tieline.grid.network import Network
+from tieline.grid.security.conditions import Conditions
 from tieline.grid.state import UnitState
 
 
@@ -98,7 +98,7 @@ class Segments:
     With every slice at zero all demand is served, every store charges and nothing runs. The slices
     are, in order: the free part of each band of output; the must-run part of those that have one;
     shedding at each bus with demand; fixed infeed at each bus with some. Leaving must-run output or
-    fixed infeed unused is as bad as shedding, which `reluctance` adds to the cost in every
+    fixed infeed unused is as bad as shedding, which `penalty` adds to the cost in every
     optimisation, as it does the cost of curtailment.
     """
 
@@ -140,7 +140,7 @@ class Segments:
         return self._padded(self._start)
 
     @cached_property
-    def reluctance(self) -> Prices:
+    def penalty(self) -> Prices:
         last_resort = np.repeat([0.0, -1.0, 1.0, -1.0], self._sizes) * self.system.lost_load_cost
         return last_resort - self.of_generators(self.system.generators.curtailment_cost)
 

@@ -161,7 +161,7 @@ class Weather:
         return self.real_time != SERIES or not np.isin(sources, (PERFECT, SERIES)).all()
 
     def of(self, items: Index) -> "Weather":
-        """Kept, as each stretch of a run asks again, and the series are those of the whole run."""
+        """Kept, as each chunk of a run asks again, and the series are those of the whole run."""
         if (key := items.tobytes()) not in self._parts:
             series = self.series.of(items)
             table = series if self.table is self.series else self.table.of(items)

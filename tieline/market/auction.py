@@ -3,7 +3,7 @@
 from tieline.errors import SolverError
 from tieline.market.book import Book, Clearing
 from tieline.market.choice import DomainForm, HourlyChoice, clear_choosing, require_form
-from tieline.market.hourly import HourlyAuction
+from tieline.market.hourly.clearing import HourlyAuction
 from tieline.market.joint import clear_jointly
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from tieline.arrays import MW, Floats, Index, Mask, Prices, membership
 from tieline.market.book import BindingRows, Book
 from tieline.market.orders import SELL
-from tieline.solver.face import NEGLIGIBLE, Face, TieUnresolved
-from tieline.solver.faces import Faces
 from tieline.solver.fallback import Fallback, unresolved_tie
 from tieline.solver.limits import Limits
-from tieline.solver.programme import TIED_PRICE, Solution
+from tieline.solver.period.programme import TIED_PRICE, Solution
+from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
+from tieline.solver.tie_breaking.faces import Faces
 
 TRACE_MW = 1e-7  # less than this, accepted or left over, says nothing about the price
 _FEW_FACTORS = 5_000  # in a period; with more, periods are priced one by one

@@ -4,9 +4,9 @@ from pathlib import PureWindowsPath
 
 import pandas as pd
 
-from tieline.results.columns import INTEGER
 from tieline.results.result import Result
 from tieline.results.schema import NUMBER, TEXT
+from tieline.results.storage.columns import INTEGER
 from tieline.results.verdict import NEGLIGIBLE, Summary, count, number
 
 SEARCH_LIMIT = "search limit"  # the one fallback that belongs to no period

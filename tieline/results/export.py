@@ -18,7 +18,7 @@ from openpyxl.utils import get_column_letter
 from tieline.errors import InputError, did_you_mean, writing
 from tieline.results.result import Result
 from tieline.results.schema import INTERNAL
-from tieline.results.staging import FolderKind, Staging, staged_file
+from tieline.results.storage.staging import FolderKind, Staging, staged_file
 
 SHEET_ROWS = 1_048_576  # Excel's limit, with the header
 _CELL_CHARACTERS = 32_767

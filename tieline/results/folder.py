@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tieline.errors import writing
-from tieline.results import integrity, manifest, schema
-from tieline.results.columns import arrow_schema, arrow_table
+from tieline.results import schema
 from tieline.results.result import Result, StoredFile, load
-from tieline.results.staging import Staging
+from tieline.results.storage import integrity, manifest
+from tieline.results.storage.columns import arrow_schema, arrow_table
+from tieline.results.storage.staging import Staging
 
 __all__ = ["Result", "ResultWriter", "load"]
 

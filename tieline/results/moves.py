@@ -22,7 +22,7 @@ def moves_at(result: Result, time: pd.Timestamp) -> pd.Series:
 
 
 def moves_in_parts(result: Result) -> Iterator[MW]:
-    """(periods, generators), for one stretch of periods after the other."""
+    """(periods, generators), for one chunk of periods after the other."""
     units = pd.Index(result["generators"]["generator"])
     is_balanced = result.summary["tables"]["deviations"] > 0
     start = ("deviations", "balanced_mw") if is_balanced else ("dispatch", "market_mw")

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from tieline.results import result
-from tieline.results.study.folder import INDEX, load_study
+from tieline.results.study.folder import load_study
+from tieline.results.study.runs import INDEX
 
 
 def load(folder: str | Path) -> Any:

@@ -14,9 +14,10 @@ import pyarrow.parquet as pq
 
 from tieline.arrays import Floats
 from tieline.errors import InputError, did_you_mean
-from tieline.results import integrity, manifest, schema
-from tieline.results.columns import arrow_schema
-from tieline.results.staging import Staging, claimed
+from tieline.results import schema
+from tieline.results.storage import integrity, manifest
+from tieline.results.storage.columns import arrow_schema
+from tieline.results.storage.staging import Staging, claimed
 
 BATCH_ROWS = 2**16
 

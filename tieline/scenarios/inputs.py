@@ -7,32 +7,32 @@ from pathlib import Path
 
 import numpy as np
 
-from tieline.agents.cast import Design, Provisions
+from tieline.agents.cast import Design, OperatingData
 from tieline.agents.timeline import Day, delivery_days
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.case import read_case
-from tieline.formats.options import ReadOptions
+from tieline.formats.files.options import ReadOptions
 from tieline.grid.case import Case
 from tieline.grid.network import Network
 from tieline.scenarios.bundled import CASES
-from tieline.scenarios.capacity_rules import remedial_rules, shift_key_notes
 from tieline.scenarios.changes.apply import changed
-from tieline.scenarios.design import design_of
-from tieline.scenarios.equipment import equip
-from tieline.scenarios.fingerprint import digest, rule_objects
-from tieline.scenarios.idle import idle_notes
-from tieline.scenarios.provisions import provisions_of
-from tieline.scenarios.refusals import require_runnable
-from tieline.scenarios.schema import Scenario
-from tieline.scenarios.uncertainty import uncertainty_notes
-from tieline.scenarios.values import choices_of
+from tieline.scenarios.checks.refusals import require_runnable
+from tieline.scenarios.checks.unused_settings import unused_settings
+from tieline.scenarios.keys.schema import Scenario
+from tieline.scenarios.keys.values import choices_of
+from tieline.scenarios.operating_data.contingencies_and_actions import equip
+from tieline.scenarios.operating_data.tables import operating_data_of
+from tieline.scenarios.rules.capacity import remedial_rules, shift_key_notes
+from tieline.scenarios.rules.design import design_of
+from tieline.scenarios.rules.uncertainty import uncertainty_notes
+from tieline.simulation.fingerprint import digest, rule_objects
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     scenario: Scenario
     case: Case
-    provisions: Provisions
+    operating: OperatingData
     network: Network
     days: list[Day]
     design: Design
@@ -42,7 +42,7 @@ class Inputs:
     @property
     def left_out(self) -> list[str]:
         """The lines whose loss is not studied, as it would split the grid."""
-        listed, scenario = self.provisions.contingencies, self.scenario
+        listed, scenario = self.operating.contingencies, self.scenario
         n_1 = "n-1" in (scenario.grid.security, scenario.capacity.security)
         return listed.id[listed.left_out(self.network) & n_1].tolist()
 
@@ -100,17 +100,17 @@ def prepare(scenario: Scenario, read: tuple[Case, list[str]] | None = None) -> I
     units = case.generators
     unused = np.where(units.is_wind_or_sun & ~units.is_store, scenario.market.curtailment_cost, 0.0)
     case = replace(case, generators=replace(units, curtailment_cost=unused))
-    provisions = provisions_of(case, contingencies, actions, scale)
+    operating = operating_data_of(case, contingencies, actions, scale)
     network = Network(len(case.buses), case.lines, case.links)
     if scenario.case not in CASES:
         scenario = scenario.model_copy(update={"case": str(Path(scenario.case).resolve())})
     notes += _notes(scenario, case, network)
     days = _days(scenario, case)
-    design = design_of(scenario, case, provisions, days[0].first_period)
-    require_runnable(scenario, case, provisions, slice(days[0].window.start, days[-1].window.stop))
-    notes += uncertainty_notes(scenario, case, design) + idle_notes(scenario, case, design)
+    design = design_of(scenario, case, operating, days[0].first_period)
+    require_runnable(scenario, case, operating, slice(days[0].window.start, days[-1].window.stop))
+    notes += uncertainty_notes(scenario, case, design) + unused_settings(scenario, case, design)
     notes += shift_key_notes(case, design)
-    return Inputs(scenario, case, provisions, network, days, design, notes, source)
+    return Inputs(scenario, case, operating, network, days, design, notes, source)
 
 
 def _read(scenario: Scenario) -> tuple[Case, list[str]]:

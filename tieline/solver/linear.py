@@ -9,7 +9,7 @@ from scipy import sparse
 
 from tieline.arrays import Floats, Index, Mask
 from tieline.solver import highs
-from tieline.solver.programme import TIED_PRICE
+from tieline.solver.period.programme import TIED_PRICE
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,16 @@ from tieline.agents.messages.words import count, energy, span
 from tieline.agents.post import Message
 from tieline.arrays import MW, Floats, Index
 from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook
-from tieline.capacity.cnecs import Cuts, Elements, Listed
-from tieline.capacity.corners import Corners
-from tieline.capacity.domain import FlowBasedDomain
+from tieline.capacity.flow_based.cnecs import Adjustments, Elements, Listed
+from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.capacity.methods import Capacity
-from tieline.capacity.remedies import Remedies
 from tieline.capacity.shift_keys import KeyRules
+from tieline.capacity.validation.corners import Corners
+from tieline.capacity.validation.remedies import Remedies
 from tieline.grid.actions import Setting
-from tieline.grid.conditions import Grids
+from tieline.grid.security.conditions import Grids
 from tieline.grid.system import Dispatch
-from tieline.market.chance import Risk
+from tieline.market.risk.chance import Risk
 from tieline.solver.fallback import Fallback
 
 
@@ -138,11 +138,11 @@ class ProposedDomain(Message):
 
 @dataclass(frozen=True, eq=False)
 class Validation(Message):
-    cuts: list[Cuts]  # in each domain
+    cuts: list[Adjustments]  # in each domain
     fallbacks: Sequence[Fallback] = ()
 
     def summary(self) -> str:
-        cuts = Cuts.join(self.cuts)
+        cuts = Adjustments.join(self.cuts)
         if not len(cuts):
             return "accepts the margins on its own lines"
         largest = cuts.mw.argmax()

@@ -8,8 +8,8 @@ from tieline.agents.messages.words import count, energy, span
 from tieline.agents.post import Message
 from tieline.arrays import MW, Index, Mask, Prices
 from tieline.market.book import Outcome
-from tieline.market.chance import Cover
 from tieline.market.orders import SELL, Acceptance, Orders
+from tieline.market.risk.chance import Cover
 
 
 @dataclass(frozen=True, eq=False)

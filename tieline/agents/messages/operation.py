@@ -8,7 +8,7 @@ from tieline.agents.post import Message
 from tieline.arrays import MW, Floats, Index, Prices, Text
 from tieline.capacity.areas import IndividualGridModel
 from tieline.grid.actions import Setting
-from tieline.grid.conditions import Conditions
+from tieline.grid.security.conditions import Conditions
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch
 from tieline.market.settlement import Payment

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.agents.messages import ProposedDomain
-from tieline.capacity.cnecs import Cuts
-from tieline.capacity.rows import Rows, leaves
+from tieline.capacity.flow_based.cnecs import Adjustments
+from tieline.capacity.flow_based.rows import Rows, leaves
 from tieline.capacity.shift_keys import SHIFT_KEYS
 from tieline.capacity.trade import ac_borders
 from tieline.classroom.decisions.decision import Decision, redesigned
+from tieline.classroom.display.panels import number
+from tieline.classroom.display.pictures import way
 from tieline.classroom.forms import Input, Sheet, Values, amount, key
-from tieline.classroom.panels import number
-from tieline.classroom.pictures import way
 from tieline.classroom.stage import Stage
-from tieline.grid.security import direction_name
+from tieline.grid.security.region import direction_name
 
 _KEYS = {
     "flexible-capacity": "plants, by capacity",
@@ -86,12 +86,12 @@ class Ntcs(Decision):
         return [Sheet("Net transfer capacities", note, ["Border", "NTC, MW"], rows)] * bool(rows)
 
     def told(self, stage: Stage, values: Values) -> Stage:
-        provisions = stage.inputs.provisions
-        ntc = provisions.trade.ntc.copy()
+        operating = stage.inputs.operating
+        ntc = operating.trade.ntc.copy()
         for at, border in self.borders():
             ntc[:, at] = [values[key("ntc", border, period)] for period in range(len(ntc))]
-        provisions = replace(provisions, trade=replace(provisions.trade, ntc=ntc))
-        return replace(stage, inputs=replace(stage.inputs, provisions=provisions))
+        operating = replace(operating, trade=replace(operating.trade, ntc=ntc))
+        return replace(stage, inputs=replace(stage.inputs, operating=operating))
 
 
 class Validation(Decision):
@@ -128,6 +128,6 @@ class Validation(Decision):
                 _, line, state, sign = rows.parts(keys)
                 same = (np.full(len(keys), own) for own in (values[field], self.tso, "by hand"))
                 where = np.full(len(keys), period), line, rows.security.state_ids[state], sign
-                cuts.append(Cuts(*where, *same))
-        rules = replace(stage.inputs.design.tsos[self.tso], given_cuts=Cuts.join(cuts))
+                cuts.append(Adjustments(*where, *same))
+        rules = replace(stage.inputs.design.tsos[self.tso], given_cuts=Adjustments.join(cuts))
         return redesigned(stage, tsos={self.tso: rules})

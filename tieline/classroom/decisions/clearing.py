@@ -7,8 +7,8 @@ import numpy as np
 
 from tieline.arrays import Mask, Prices
 from tieline.classroom.decisions.decision import Decision
+from tieline.classroom.display.panels import Note, Panel, number
 from tieline.classroom.forms import Input, Sheet, Values, amount, key
-from tieline.classroom.panels import Note, Panel, number
 from tieline.classroom.stage import Stage
 from tieline.errors import InputError
 from tieline.market.auction import clear

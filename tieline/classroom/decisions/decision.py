@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tieline.agents.post import Address, tso_address
+from tieline.classroom.display.panels import Panel
 from tieline.classroom.forms import Sheet, Values
-from tieline.classroom.panels import Panel
 from tieline.classroom.rounds import Round
 from tieline.classroom.stage import Inbox, Played, Stage
 

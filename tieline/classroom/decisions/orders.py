@@ -9,8 +9,8 @@ from tieline.bidding.conduct import Conduct
 from tieline.capacity.areas import Fleet
 from tieline.classroom.bids import Written
 from tieline.classroom.decisions.decision import Decision, redesigned
+from tieline.classroom.display.panels import number
 from tieline.classroom.forms import Input, Sheet, Values, amount, key
-from tieline.classroom.panels import number
 from tieline.classroom.stage import SLACK_MW, Stage
 from tieline.errors import InputError
 

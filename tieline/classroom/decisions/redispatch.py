@@ -9,10 +9,10 @@ from tieline.agents.messages import AreaSchedule
 from tieline.arrays import MW, sum_by
 from tieline.capacity.areas import IndividualGridModel
 from tieline.classroom.decisions.decision import Decision
+from tieline.classroom.display.flows import Flows
+from tieline.classroom.display.panels import Note, Panel, number
+from tieline.classroom.display.pictures import flow_maps
 from tieline.classroom.forms import Sheet, Values, amount, key
-from tieline.classroom.loading import Flows
-from tieline.classroom.panels import Note, Panel, number
-from tieline.classroom.pictures import flow_maps
 from tieline.classroom.stage import SLACK_MW, Stage
 from tieline.errors import InputError
 

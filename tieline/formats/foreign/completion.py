@@ -9,8 +9,8 @@ import pandas as pd
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.foreign.draft import Draft, snapshot
 from tieline.formats.foreign.sources import ImportOptions
-from tieline.formats.ids import natural_order
-from tieline.formats.tables import Column, Table, TableSpec, read_table
+from tieline.formats.tables.ids import natural_order
+from tieline.formats.tables.reader import Column, Table, TableSpec, read_table
 
 ONE_ZONE = "all"
 LEAST_REACTANCE = 1e-6

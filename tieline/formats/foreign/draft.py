@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from tieline.arrays import MW
-from tieline.formats.options import with_flags
+from tieline.formats.files.options import with_flags
 
 SNAPSHOT_TIME = pd.Timestamp("2020-01-01")  # of a source that has no time of its own
 SHOWN_IDS = 5

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tieline.errors import InputError, writing
 from tieline.formats.case import read_case
-from tieline.formats.case_writer import FORMAT_VERSION, MANIFEST, write_csv, write_toml
+from tieline.formats.case_tables.writer import FORMAT_VERSION, MANIFEST, write_csv, write_toml
 from tieline.formats.foreign.draft import Draft
 from tieline.grid.case import Case
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from tieline.formats.columns import interpret
-from tieline.formats.names import fold
-from tieline.formats.options import ReadOptions
-from tieline.formats.sheet import Cells, Sheet, mask
-from tieline.formats.spec import Column, TableSpec
-from tieline.formats.table import Table
+from tieline.formats.files.names import fold
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.sheet import Cells, Sheet, mask
+from tieline.formats.files.spec import Column, TableSpec
+from tieline.formats.tables.columns import interpret
+from tieline.formats.tables.table import Table
 
 ID = "index"
 _TRUTH = {"true": 1.0, "1": 1.0, "1.0": 1.0, "false": 0.0, "0": 0.0, "0.0": 0.0}

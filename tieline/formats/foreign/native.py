@@ -5,12 +5,12 @@ from pathlib import Path
 
 from tieline.errors import InputError
 from tieline.formats.case import read_case
-from tieline.formats.case_writer import case_tables
+from tieline.formats.case_tables.writer import case_tables
+from tieline.formats.files.names import fold
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.draft_writer import buses_with_other_demand
 from tieline.formats.foreign.sources import ImportOptions, only
-from tieline.formats.names import fold
-from tieline.formats.tables import table_names
+from tieline.formats.tables.reader import table_names
 
 NAME = "tieline"
 

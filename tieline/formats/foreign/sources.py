@@ -9,9 +9,9 @@ from types import ModuleType
 import pandas as pd
 
 from tieline.errors import InputError, did_you_mean
+from tieline.formats.files.names import fold
+from tieline.formats.files.options import ReadOptions
 from tieline.formats.foreign.draft import Draft
-from tieline.formats.names import fold
-from tieline.formats.options import ReadOptions
 
 # Each module has `NAME`, `recognises(paths)` and `read(paths, options)`. They are asked in order.
 # Its `OPTIONS`, if any, are the fields of `ImportOptions` that it takes beyond the common ones.

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tieline.formats.files.sheet import Cells
 from tieline.formats.foreign.draft import SHOWN_IDS, Items, Note, Notes
-from tieline.formats.sheet import Cells
 
 
 def note_unused(

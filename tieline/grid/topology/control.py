@@ -12,18 +12,18 @@ import numpy as np
 
 from tieline.arrays import MW, Mask, share
 from tieline.grid.actions import LINK, REDISPATCH, SHIFTER, Choice, Setting, combined, undone
-from tieline.grid.conditions import Conditions, Grids, Ratings
-from tieline.grid.dispatch import without_memory
-from tieline.grid.moves import Moves
-from tieline.grid.redispatch import Redispatcher
-from tieline.grid.redispatch_rules import Blocs, RedispatchRules
+from tieline.grid.opf.moves import Moves
+from tieline.grid.opf.redispatch import Redispatcher
+from tieline.grid.opf.rules import Blocs, RedispatchRules
+from tieline.grid.opf.scopf import without_intertemporal_limits
+from tieline.grid.security.conditions import Conditions, Grids, Ratings
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.grid.topology.model import CURATIVE_WEIGHT, RELUCTANCE, ActionModel
 from tieline.grid.topology.plans import still_possible
 from tieline.grid.topology.rules import ActionRules, Control, Scope, Task
 from tieline.solver.fallback import Fallback
 from tieline.solver.limits import TIGHT_MW
-from tieline.solver.programme import Infeasible
+from tieline.solver.period.programme import Infeasible
 from tieline.solver.stated import solve_within
 
 _ADDED_AT_ONCE = 3  # contingencies
@@ -57,7 +57,7 @@ class TopologyControl:
         scopes: Sequence[Scope] = (),
     ) -> Control:
         """Without a `schedule`, for the cheapest dispatch. Each of `scopes` acts in turn."""
-        system, network = without_memory(system), self.grids.network
+        system, network = without_intertemporal_limits(system), self.grids.network
         if schedule is None:
             links = np.zeros((len(system.demand), len(network.links)))
             schedule = Dispatch(0 * system.available, system.demand.clip(0), links)

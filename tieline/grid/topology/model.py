@@ -24,8 +24,8 @@ from tieline.grid.actions import (
     Setting,
     combined,
 )
-from tieline.grid.conditions import PREVENTIVE, THREE_STAGE, Grids
-from tieline.grid.contingencies import Loss
+from tieline.grid.security.conditions import PREVENTIVE, THREE_STAGE, Grids
+from tieline.grid.security.contingencies import Loss
 from tieline.grid.topology.rules import ActionRules, Task
 
 RELUCTANCE = 1e-3  # per hour, so that an action that gains nothing is not taken

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tieline.grid.actions import LINK, Setting
-from tieline.grid.conditions import Grids, Ratings
-from tieline.grid.dispatch import without_memory
-from tieline.grid.redispatch import Redispatcher
-from tieline.grid.redispatch_rules import RedispatchRules
+from tieline.grid.opf.redispatch import Redispatcher
+from tieline.grid.opf.rules import RedispatchRules
+from tieline.grid.opf.scopf import without_intertemporal_limits
+from tieline.grid.security.conditions import Grids, Ratings
 from tieline.grid.system import Dispatch, System
 from tieline.grid.topology.rules import Control
 from tieline.solver.fallback import Fallback
-from tieline.solver.programme import Infeasible
+from tieline.solver.period.programme import Infeasible
 
 
 def still_possible(
@@ -23,7 +23,7 @@ def still_possible(
 ) -> Control:
     """Without curative redispatch that the units cannot give, and without the links' actions
     where they force a flow that no dispatch can secure."""
-    system, settings, fallbacks = without_memory(system), [], []
+    system, settings, fallbacks = without_intertemporal_limits(system), [], []
     for period, plan in enumerate(planned):
         setting = grids.actions.deliverable(plan, system.available[period])
         if setting != plan:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from tieline.arrays import MW, Floats, Index, Mask
 from tieline.grid.actions import Setting
-from tieline.grid.conditions import Conditions
-from tieline.grid.redispatch_rules import Blocs
+from tieline.grid.opf.rules import Blocs
+from tieline.grid.security.conditions import Conditions
 from tieline.solver.fallback import Fallback
 
 

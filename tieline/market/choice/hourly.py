@@ -6,7 +6,7 @@ import numpy as np
 
 from tieline.arrays import Floats, Index, Mask, sum_by
 from tieline.market.book import BindingRows, Book, Clearing, Outcome
-from tieline.market.hourly import HourlyAuction
+from tieline.market.hourly.clearing import HourlyAuction
 from tieline.market.orders import Acceptance
 from tieline.solver.fallback import Fallback
 

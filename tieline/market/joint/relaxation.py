@@ -16,7 +16,7 @@ from tieline.market.network import DomainRows
 from tieline.solver import highs
 from tieline.solver.limits import TIGHT_MW, Limits, ZeroAllowed
 from tieline.solver.linear import Linear
-from tieline.solver.programme import worst_of_families
+from tieline.solver.period.programme import worst_of_families
 
 _ROWS_PER_ROUND = 12  # in each slot
 _REFINEMENTS = 200

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from tieline.arrays import Floats, Index
+from tieline.market.hourly.ties import settle_volumes
 from tieline.market.joint.relaxation import Point, Relaxation
 from tieline.market.joint.switches import OFF, ON, State
 from tieline.market.orders import BUY, NONE
-from tieline.market.ties import settle_volumes
-from tieline.solver.sparse_face import SparseFace
+from tieline.solver.horizon.sparse_face import SparseFace
 
 
 def settle_ties(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from tieline.arrays import MW, Floats, Prices
-from tieline.results.figures import COLOURS, new_figure
-from tieline.results.pictures.chart import INK, Chart, NothingToDraw
+from tieline.results.drawing.chart import INK, Chart, NothingToDraw
+from tieline.results.drawing.figures import COLOURS, new_figure
 from tieline.results.pictures.period import Period
 from tieline.results.verdict import NEGLIGIBLE
 

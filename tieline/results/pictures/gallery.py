@@ -5,8 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from tieline.results import figures, indicators, verdict
-from tieline.results.pictures.chart import Chart, NothingToDraw
+from tieline.results import indicators, verdict
+from tieline.results.drawing import figures
+from tieline.results.drawing.chart import Chart, NothingToDraw
 from tieline.results.pictures.curves import curves_chart
 from tieline.results.pictures.grid_map import GridMap
 from tieline.results.pictures.limits import limits_chart, overloads_chart
@@ -14,14 +15,14 @@ from tieline.results.pictures.map_facts import MapFacts
 from tieline.results.pictures.money import money_chart
 from tieline.results.pictures.period import Period
 from tieline.results.pictures.sequence import sequence_chart
-from tieline.results.pictures.trade import Planes, domain_chart
+from tieline.results.pictures.trade import DomainProjection, domain_chart
 from tieline.results.result import Result
 
 
 class Gallery:
     """Keeps what several figures share."""
 
-    def __init__(self, result: Result, planes: Planes) -> None:
+    def __init__(self, result: Result, planes: DomainProjection) -> None:
         self.result, self.planes = result, planes
 
     @cached_property

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tieline.arrays import Floats, Index, Mask, group_rows
-from tieline.results.figures import COLOURS, as_text, new_figure
+from tieline.results.drawing.chart import FAINT, INK, QUIET, Chart, NothingToDraw
+from tieline.results.drawing.figures import COLOURS, as_text, new_figure
+from tieline.results.drawing.layout import layout
 from tieline.results.indicators import period_hours, real_prices
-from tieline.results.layout import layout
-from tieline.results.pictures.chart import FAINT, INK, QUIET, Chart, NothingToDraw
 from tieline.results.pictures.map_facts import MapFacts, bus_numbers
 from tieline.results.pictures.period import Period
 from tieline.results.result import Result

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from tieline.results.figures import COLOURS
-from tieline.results.pictures.chart import Chart, NothingToDraw
+from tieline.results.drawing.chart import Chart, NothingToDraw
+from tieline.results.drawing.figures import COLOURS
 from tieline.results.study.charts import bars
 
 MOST = 10

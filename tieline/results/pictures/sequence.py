@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from tieline.results.figures import COLOURS, as_text
-from tieline.results.pictures.chart import QUIET, ROLES, Chart, NothingToDraw
-from tieline.results.pictures.lanes import Arrow, lane_figure
+from tieline.results.drawing.chart import QUIET, ROLES, Chart, NothingToDraw
+from tieline.results.drawing.figures import COLOURS, as_text
+from tieline.results.drawing.lanes import Arrow, lane_figure
 from tieline.results.result import Result
 
 _LANES = ["generator", "supplier", "tso", "coordinator", "exchange", "public"]

@@ -8,12 +8,12 @@ from tieline.errors import InputError, SolverError
 from tieline.geometry.outline import Outline, projection
 from tieline.geometry.polytope import Polytope
 from tieline.geometry.shape import Shape
-from tieline.results.domain_figure import domain_figure, framed, outside
-from tieline.results.pictures.chart import Chart, NothingToDraw
+from tieline.results.drawing.chart import Chart, NothingToDraw
+from tieline.results.drawing.domain import domain_figure, framed, outside
 from tieline.results.pictures.period import Period
 
 # A period's flow-based domain in a plane, given the size of its frame in MW.
-Planes = Callable[[Period, float], tuple[Polytope, Outline]]
+DomainProjection = Callable[[Period, float], tuple[Polytope, Outline]]
 
 _NONE = {
     "nodal": "A nodal market has no domain between zones: the auction sees every line.",
@@ -26,7 +26,7 @@ _HOW = (
 _SUMS = "It is the sum of those borders' net transfer capacities (NTC)."
 
 
-def domain_chart(period: Period, planes: Planes) -> Chart:
+def domain_chart(period: Period, planes: DomainProjection) -> Chart:
     method = period.result.summary["method"]
     if method in _NONE:
         raise NothingToDraw(_NONE[method])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tieline.results.figures import COLOURS, Figure, as_text, hatched, new_figure
+from tieline.results.drawing.figures import COLOURS, Figure, as_text, hatched, new_figure
 
 _BLUE, _VERMILION, _GREY = COLOURS[0], COLOURS[5], "#9aa3ad"
 _BAR, _GAP, _LINE = 11, 10, 16  # pixels

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from tieline.results import manifest
 from tieline.results.result import Result
-from tieline.results.study.folder import StudyResult
+from tieline.results.storage import manifest
+from tieline.results.study.result import StudyResult
 
 
 def as_result(study: StudyResult) -> Result:

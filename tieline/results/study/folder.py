@@ -1,78 +1,21 @@
 """A study's folder: `study.json`, a result folder per design, the tables and the report."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tieline.errors import InputError, did_you_mean
-from tieline.formats.text import guarded
-from tieline.results import manifest
-from tieline.results.result import Result, load
-from tieline.results.staging import PREFIX, staged_file
+from tieline.errors import InputError
+from tieline.formats.files.text import guarded
+from tieline.results.result import load
+from tieline.results.storage import manifest
+from tieline.results.storage.staging import PREFIX, staged_file
+from tieline.results.study.result import StudyResult
+from tieline.results.study.runs import INDEX, Entry
 
-INDEX = "study.json"
 FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One run of a study."""
-
-    name: str
-    folder: str
-    design: str  # the name without the seed
-    values: dict[str, Any] = field(default_factory=dict)  # of the varied keys
-    is_reference: bool = False  # added only for the efficiency index
-    nodal: str | None = None  # the entries that its efficiency is measured between
-    unlimited: str | None = None
-    error: str | None = None
-
-
-class StudyResult:
-    """`results` has each design's result by name. Tables are DataFrames, such as `comparison`."""
-
-    def __init__(
-        self,
-        summary: dict[str, Any],
-        entries: list[Entry],
-        results: Mapping[str, Result],
-        path: Path | None = None,
-    ) -> None:
-        self.summary, self.entries, self.results, self.path = summary, entries, results, path
-
-    @cached_property
-    def _frames(self) -> dict[str, pd.DataFrame]:
-        from tieline.results.study.comparison import tables
-
-        return tables(self)
-
-    @property
-    def tables(self) -> tuple[str, ...]:
-        return tuple(self._frames)
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._frames:
-            hint = did_you_mean(name, self.tables) or f" The tables are {', '.join(self.tables)}."
-            raise KeyError(f'The study has no table "{name}".{hint}')
-        return self._frames[name].copy(deep=False)
-
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        if name.startswith("_") or name in ("summary", "entries", "results", "tables"):
-            raise AttributeError(name)
-        if name not in self.tables:
-            raise AttributeError(
-                f'The study has no table "{name}". It has {", ".join(self.tables)}.'
-            )
-        return self[name]
-
-    def __repr__(self) -> str:
-        where = "in memory" if self.path is None else f"in {self.path}"
-        return f"<Study: {len(self.results)} of {len(self.entries)} designs, {where}>"
 
 
 def begin(out: Path) -> None:
@@ -92,12 +35,10 @@ def begin(out: Path) -> None:
         (out / name).unlink(missing_ok=True)
 
 
-def write(study: StudyResult, out: Path) -> None:
+def write(study: StudyResult, report: str, out: Path) -> None:
     """The index comes last, and says that the study is finished."""
-    from tieline.results.study.report import study_report
-
     files = {f"{name}.csv": _as_csv(study[name]) for name in study.tables}
-    files[manifest.REPORT] = study_report(study)
+    files[manifest.REPORT] = report
     _write_index(out, {"finished": False, "files": list(files)})
     for name, text in files.items():
         with staged_file(out / name) as partial:

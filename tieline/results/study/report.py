@@ -5,14 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from tieline.results import manifest
 from tieline.results import verdict as run_verdict
-from tieline.results.figures import Figure
-from tieline.results.pages import render
-from tieline.results.pictures.chart import ROLES
-from tieline.results.staging import staged_file
+from tieline.results.drawing.chart import ROLES
+from tieline.results.drawing.figures import Figure
+from tieline.results.reports.pages import render
+from tieline.results.storage import manifest
+from tieline.results.storage.staging import staged_file
 from tieline.results.study import charts, verdict
-from tieline.results.study.folder import INDEX, StudyResult, load_study
+from tieline.results.study.folder import load_study
+from tieline.results.study.result import StudyResult
+from tieline.results.study.runs import INDEX
 from tieline.results.study.standings import Standings
 
 _MANY, _FEW = 40, 12  # the most designs in the first two charts, and in the others

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tieline.results.study.differences import MEASURE, Designs, between
-from tieline.results.study.folder import StudyResult
-from tieline.results.study.surplus import ROLES
+from tieline.results.study.result import StudyResult
+from tieline.results.study.tables.differences import MEASURE, Designs, between
+from tieline.results.study.tables.surplus import ROLES
 
 _TEST = ["difference", "low", "high", "p_value", "significant", "note"]
 

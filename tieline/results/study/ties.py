@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tieline.results.study.folder import StudyResult
+from tieline.results.study.result import StudyResult
 from tieline.results.verdict import CONGESTION_ONLY, NEGLIGIBLE
 
 _LEFT = 0.01  # of a difference in market cost: what may be left of it after redispatch

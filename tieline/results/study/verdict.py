@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from tieline.results.study.differences import MEASURE, between
-from tieline.results.study.folder import Entry, StudyResult
-from tieline.results.study.significance import LEVEL
+from tieline.results.study.result import StudyResult
+from tieline.results.study.runs import Entry
 from tieline.results.study.standings import Standings
+from tieline.results.study.tables.differences import MEASURE, between
+from tieline.results.study.tables.significance import LEVEL
 from tieline.results.study.ties import tied_designs
 from tieline.results.verdict import LABELS, NEGLIGIBLE, count, number, unit
 from tieline.results.verdict import warnings as run_warnings

@@ -15,11 +15,11 @@ import pyarrow as pa
 from pyarrow import csv
 
 from tieline.arrays import Floats
-from tieline.formats.annexes import new_annex
+from tieline.formats.case_tables.annexes import new_annex
 from tieline.formats.foreign.rts_gmlc import parts
 from tieline.formats.foreign.rts_gmlc.source import read_source
-from tieline.formats.table import Table
-from tieline.formats.tables import AS_WRITTEN
+from tieline.formats.tables.reader import AS_WRITTEN
+from tieline.formats.tables.table import Table
 from tieline.grid.case import Buses, Case, Generators, Lines, Links, Series
 
 _HOURS = 8784

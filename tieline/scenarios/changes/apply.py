@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tieline.formats.options import ReadOptions
+from tieline.formats.files.options import ReadOptions
 from tieline.grid.case import Case
 from tieline.scenarios.changes import lines, scaling, zones
 from tieline.scenarios.changes.model_based import clustered
 from tieline.scenarios.changes.naming import require_once
 from tieline.scenarios.changes.tables import with_zones
-from tieline.scenarios.schema import Scenario
+from tieline.scenarios.keys.schema import Scenario
 
 
 def changed(scenario: Scenario, case: Case, notes: list[str]) -> tuple[Case, list[str]]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from tieline.arrays import Text
 from tieline.errors import InputError
-from tieline.formats.ids import natural_order
-from tieline.formats.table import Table
+from tieline.formats.tables.ids import natural_order
+from tieline.formats.tables.table import Table
 from tieline.grid.case import Case, Lines
 from tieline.scenarios.changes.naming import find, listed, require_once
-from tieline.scenarios.changes.schema import NewLine
 from tieline.scenarios.changes.tables import with_table, without_rows
+from tieline.scenarios.keys.changes import NewLine
 
 _SECOND = " (2)"
 

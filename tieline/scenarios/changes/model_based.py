@@ -13,8 +13,8 @@ from tieline.results.result import Result
 from tieline.scenarios.changes import clustering
 from tieline.scenarios.changes.naming import spelt
 from tieline.scenarios.changes.zones import assigned, edges, require_new
-from tieline.scenarios.fingerprint import digest
-from tieline.scenarios.schema import Capacity, Scenario, Sharing
+from tieline.scenarios.keys.schema import Capacity, Scenario, Sharing
+from tieline.simulation.fingerprint import digest
 
 _FEATURES = {"prices": "nodal prices", "ptdf": "PTDFs of the congested lines"}
 _DECIMALS = 6  # beyond these, a solver's figures are noise
@@ -96,12 +96,12 @@ def _market(scenario: Scenario, case: Case) -> _Market:
 
 def _simulated(scenario: Scenario, case: Case) -> Result:
     # These import the changes.
-    from tieline.scenarios.engine.dispatcher import Dispatcher, Run
-    from tieline.scenarios.engine.workers import Here
+    from tieline.runner.dispatcher import Dispatcher, Run
+    from tieline.runner.workers.pool import Here
     from tieline.scenarios.inputs import prepare
 
     inputs = prepare(scenario, (case, []))
-    if not case.generators.has_memory:  # redispatch would solve the market's programme again
+    if not case.generators.is_intertemporal:  # redispatch would solve the market's programme again
         region = inputs.design.region
         region = replace(region, redispatch=replace(region.redispatch, acts=False))
         inputs = replace(inputs, design=replace(inputs.design, region=region))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tieline.arrays import Index, Text
 from tieline.errors import InputError, did_you_mean
-from tieline.formats.names import words
+from tieline.formats.files.names import words
 
 _MOST_LISTED = 12
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from tieline.arrays import Text
 from tieline.errors import InputError
-from tieline.formats.table import Table
+from tieline.formats.tables.table import Table
 from tieline.grid.case import Case
 from tieline.scenarios.changes.naming import listed
-from tieline.scenarios.schema import Scenario
-from tieline.scenarios.values import choices_of
+from tieline.scenarios.keys.schema import Scenario
+from tieline.scenarios.keys.values import choices_of
 
 _ZONE_COLUMNS = {
     "borders": ["from_zone", "to_zone"],

@@ -7,12 +7,12 @@ import numpy as np
 
 from tieline.arrays import Index, Text
 from tieline.errors import InputError
-from tieline.formats.ids import natural_order
-from tieline.formats.tables import Column, ReadOptions, TableSpec, read_table
+from tieline.formats.tables.ids import natural_order
+from tieline.formats.tables.reader import Column, ReadOptions, TableSpec, read_table
 from tieline.grid.case import Buses, Case
 from tieline.grid.network import components
 from tieline.scenarios.changes.naming import alike, find, listed, require_once, spelt
-from tieline.scenarios.lookup import positions
+from tieline.scenarios.operating_data.lookup import positions
 
 Groups = Mapping[str, Sequence[str]]
 _TABLE = TableSpec("zones", (Column("bus"), Column("zone")))

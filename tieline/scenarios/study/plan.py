@@ -14,11 +14,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from tieline.errors import InputError, did_you_mean
-from tieline.formats.guards import MAX_DESIGNS, check_count
-from tieline.formats.settings import plain_key, read_toml
+from tieline.formats.files.guards import MAX_DESIGNS, check_count
+from tieline.formats.files.settings import plain_key, read_toml
 from tieline.results.schema import FIGURES
-from tieline.results.study.folder import Entry
-from tieline.scenarios.loading import (
+from tieline.results.study.runs import Entry
+from tieline.scenarios.keys.loading import (
     anchored,
     key_names,
     key_path,
@@ -26,10 +26,10 @@ from tieline.scenarios.loading import (
     override,
     set_key,
 )
-from tieline.scenarios.schema import Scenario
-from tieline.scenarios.spellings import place_of, validated, with_plain_keys
+from tieline.scenarios.keys.schema import Scenario
+from tieline.scenarios.keys.spellings import place_of, validated, with_plain_keys
+from tieline.scenarios.keys.values import Section, rule_name
 from tieline.scenarios.study.references import with_references
-from tieline.scenarios.values import Section, rule_name
 
 Source = Mapping[str, Any] | str | Path
 _BUNDLED = Path(str(files("tieline.scenarios.bundled") / "studies"))

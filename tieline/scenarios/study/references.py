@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from tieline.results.study.folder import Entry
-from tieline.scenarios.fingerprint import digest, rule_objects
-from tieline.scenarios.schema import Capacity, OwnCapacity, Scenario
+from tieline.results.study.runs import Entry
+from tieline.scenarios.keys.schema import Capacity, OwnCapacity, Scenario
+from tieline.simulation.fingerprint import digest, rule_objects
 
 Design = tuple[Entry, Scenario]
 _ENDS = {"nodal": "nodal", "unlimited": "copper-plate"}

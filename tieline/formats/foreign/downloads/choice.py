@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tieline.errors import InputError, did_you_mean
-from tieline.formats.book_periods import listed
+from tieline.formats.books.periods import listed
+from tieline.formats.files.names import fold
 from tieline.formats.foreign.downloads.totals import FORECAST, LOAD, Total, existing
 from tieline.formats.foreign.draft import Draft
-from tieline.formats.names import fold
 
 Zones = tuple[str, ...]  # that share one total
 Chosen = dict[Zones, list[Total]]

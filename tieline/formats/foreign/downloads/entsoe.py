@@ -11,6 +11,9 @@ import pyarrow.compute as pc
 
 from tieline.arrays import Text
 from tieline.errors import InputError
+from tieline.formats.files.names import fold, tidy, words
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.sheet import Cells, Sheet, mask
 from tieline.formats.foreign.downloads.totals import (
     FORECAST,
     LOAD,
@@ -22,9 +25,6 @@ from tieline.formats.foreign.downloads.totals import (
     marked,
     read_values,
 )
-from tieline.formats.names import fold, tidy, words
-from tieline.formats.options import ReadOptions
-from tieline.formats.sheet import Cells, Sheet, mask
 
 _ZONES = {"CET": "Europe/Brussels", "EET": "Europe/Athens", "WET": "Europe/Lisbon", "UTC": "UTC"}
 _SUMMER = ("CEST", "EEST", "WEST")

@@ -10,7 +10,7 @@ from tieline.formats.foreign.downloads.choice import Zones
 from tieline.formats.foreign.downloads.totals import OFFSHORE, ONSHORE, RIVER, SOLAR
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.sources import ImportOptions
-from tieline.formats.tables import Column, TableSpec, read_table
+from tieline.formats.tables.reader import Column, TableSpec, read_table
 
 _KEY = TableSpec("demand_key", (Column("bus"), Column("weight", "number", low=0)))
 _ANY_WIND = "wind"

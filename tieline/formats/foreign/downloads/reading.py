@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
+from tieline.formats.files.names import fold
+from tieline.formats.files.sheet import Sheet
 from tieline.formats.foreign.downloads import entsoe, smard
 from tieline.formats.foreign.downloads.totals import FORECAST, LOAD, STEPS, Total, read_values
-from tieline.formats.names import fold
-from tieline.formats.sheet import Sheet
-from tieline.formats.tables import Column, ReadOptions, TableSpec, read_sheet
-from tieline.formats.times import read_times
+from tieline.formats.tables.reader import Column, ReadOptions, TableSpec, read_sheet
+from tieline.formats.tables.times import read_times
 
 _HEADERS = TableSpec(
     "series", tuple(Column(name) for name in ("time", *entsoe.HEADERS, *smard.HEADERS))

@@ -8,6 +8,9 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from tieline.errors import InputError
+from tieline.formats.files.names import fold
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.sheet import Cells, Sheet
 from tieline.formats.foreign.downloads.totals import (
     FORECAST,
     LOAD,
@@ -20,9 +23,6 @@ from tieline.formats.foreign.downloads.totals import (
     marked,
     read_values,
 )
-from tieline.formats.names import fold
-from tieline.formats.options import ReadOptions
-from tieline.formats.sheet import Cells, Sheet
 
 _ZONE = "Europe/Berlin"
 _SPANS = (("Datum von", "Datum bis"), ("Start date", "End date"))

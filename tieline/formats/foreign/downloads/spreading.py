@@ -8,7 +8,8 @@ import pandas as pd
 
 from tieline.arrays import MW, Floats
 from tieline.errors import InputError
-from tieline.formats.case_writer import SERIES
+from tieline.formats.case_tables.writer import SERIES
+from tieline.formats.files.guards import MAX_CELLS, check_count
 from tieline.formats.foreign.downloads import keys
 from tieline.formats.foreign.downloads.choice import Chosen, choose
 from tieline.formats.foreign.downloads.reading import read_download
@@ -22,7 +23,6 @@ from tieline.formats.foreign.downloads.timeline import (
 from tieline.formats.foreign.downloads.totals import STEPS, Total
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.sources import ImportOptions
-from tieline.formats.guards import MAX_CELLS, check_count
 
 _DEMAND, _FORECAST, _AVAILABLE = "demand", "demand_forecast", "availability"
 _NOT_LOAD = "demand other than load"

@@ -9,9 +9,9 @@ import pandas as pd
 
 from tieline.arrays import Floats
 from tieline.errors import InputError
+from tieline.formats.files.guards import MAX_CELLS, MAX_PERIODS, check_count
 from tieline.formats.foreign.downloads.totals import Total
 from tieline.formats.foreign.draft import Draft, Note
-from tieline.formats.guards import MAX_CELLS, MAX_PERIODS, check_count
 
 FILLS = {
     "linear": "a straight line",

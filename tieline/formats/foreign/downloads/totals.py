@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tieline.arrays import MW, Floats, Index, Mask
-from tieline.formats.decimals import NumberReader
-from tieline.formats.options import ReadOptions
-from tieline.formats.sheet import Cells, Sheet, mask
-from tieline.formats.spec import Column
-from tieline.formats.times import localise, read_times
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.sheet import Cells, Sheet, mask
+from tieline.formats.files.spec import Column
+from tieline.formats.tables.decimals import NumberReader
+from tieline.formats.tables.times import localise, read_times
 
 LOAD, FORECAST = "load", "load forecast"  # any other quantity is a type of generation
 ONSHORE, OFFSHORE, SOLAR, RIVER = "wind onshore", "wind offshore", "solar", "run-of-river"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from tieline.errors import InputError
-from tieline.formats import guards
-from tieline.formats.options import ReadOptions
-from tieline.formats.text import as_utf8
+from tieline.formats.files import guards
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.text import as_utf8
 
 MAX_BYTES = 500 * 10**6
 

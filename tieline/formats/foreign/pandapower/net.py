@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
-from tieline.formats import guards
-from tieline.formats.options import ReadOptions
-from tieline.formats.text import as_utf8
+from tieline.formats.files import guards
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.text import as_utf8
 
 PICKLES = (".p", ".pkl", ".pickle")
 _MAX_BYTES = 10**9

@@ -6,13 +6,13 @@ from tempfile import TemporaryDirectory
 from zipfile import BadZipFile, ZipFile
 
 from tieline.errors import InputError
+from tieline.formats.files.guards import check_file, unpack
+from tieline.formats.files.names import fold
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.pomato.conversion import convert
 from tieline.formats.foreign.pomato.data_set import DataSet
 from tieline.formats.foreign.sources import ImportOptions, only
-from tieline.formats.guards import check_file, unpack
-from tieline.formats.names import fold
-from tieline.formats.tables import table_names
+from tieline.formats.tables.reader import table_names
 
 NAME = "pomato"
 _MARKS = {"nodes", "plants"}

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
+from tieline.formats.files.spec import Column, optional
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.indexed import ID, as_frame, truth
 from tieline.formats.foreign.pomato.data_set import DataSet
 from tieline.formats.foreign.reservoirs import split_reservoirs
-from tieline.formats.spec import Column, optional
-from tieline.formats.table import Table
+from tieline.formats.tables.table import Table
 
 _NO_LIMIT_MW = 1e7
 _MOST_CO2 = 1.0  # t per MWh of fuel; no fuel comes near it

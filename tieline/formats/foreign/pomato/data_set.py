@@ -7,20 +7,20 @@ from pathlib import Path
 import pandas as pd
 
 from tieline.errors import InputError
-from tieline.formats.columns import interpret
-from tieline.formats.delimited import read_delimited
+from tieline.formats.files.delimited import read_delimited
+from tieline.formats.files.guards import check_file
+from tieline.formats.files.names import fold
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.sheet import Sheet
+from tieline.formats.files.spec import Column, TableSpec
+from tieline.formats.files.workbook import Workbook
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft
 from tieline.formats.foreign.indexed import ID, header, ids_first, other_columns, read_indexed
 from tieline.formats.foreign.unused import as_records, note_unused, note_unused_tables
-from tieline.formats.guards import check_file
-from tieline.formats.ids import natural_order
-from tieline.formats.names import fold
-from tieline.formats.options import ReadOptions
-from tieline.formats.sheet import Sheet
-from tieline.formats.spec import Column, TableSpec
-from tieline.formats.table import Table
-from tieline.formats.times import read_times
-from tieline.formats.workbook import Workbook
+from tieline.formats.tables.columns import interpret
+from tieline.formats.tables.ids import natural_order
+from tieline.formats.tables.table import Table
+from tieline.formats.tables.times import read_times
 
 _STEP = "timestep"
 _UTC = "utc_timestamp"

@@ -12,10 +12,10 @@ import pandas as pd
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.powsybl.cgmes_leftovers import note_leftovers
+from tieline.formats.foreign.powsybl.conversion.model import Dialect
 from tieline.formats.foreign.powsybl.convert import convert, one_time
 from tieline.formats.foreign.powsybl.files import File, Kind
 from tieline.formats.foreign.powsybl.library import pypowsybl
-from tieline.formats.foreign.powsybl.model import Dialect
 from tieline.formats.foreign.sources import ImportOptions
 
 NAME = "cgmes"

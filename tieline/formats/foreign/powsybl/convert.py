@@ -8,12 +8,12 @@ import pandas as pd
 from tieline.errors import InputError
 from tieline.formats.foreign.completion import complete
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft, Notes, snapshot
-from tieline.formats.foreign.powsybl import injections as power
-from tieline.formats.foreign.powsybl.branches import read_branches, read_taps
+from tieline.formats.foreign.powsybl.conversion import injections as power
+from tieline.formats.foreign.powsybl.conversion.branches import read_branches, read_taps
+from tieline.formats.foreign.powsybl.conversion.model import Dialect, Model, read_levels, read_nodes
 from tieline.formats.foreign.powsybl.crac import take_crac
 from tieline.formats.foreign.powsybl.glsk import shift_keys
 from tieline.formats.foreign.powsybl.library import Network
-from tieline.formats.foreign.powsybl.model import Dialect, Model, read_levels, read_nodes
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.grid.actions import SHIFTER
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
+from tieline.formats.files.guards import read_bytes
 from tieline.formats.foreign.draft import Draft
-from tieline.formats.foreign.powsybl.branches import SIDES, megawatts
+from tieline.formats.foreign.powsybl.conversion.branches import SIDES, megawatts
+from tieline.formats.foreign.powsybl.conversion.model import Model
 from tieline.formats.foreign.powsybl.crac_actions import Crac, remedial_actions
 from tieline.formats.foreign.powsybl.library import pypowsybl
-from tieline.formats.foreign.powsybl.model import Model
 from tieline.formats.foreign.unused import columns_beyond, note_unused, note_unused_tables
-from tieline.formats.guards import read_bytes
 
 _INTACT = "intact"
 # The limit that a CNEC sets, by the kind of its instant.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tieline.formats.foreign.draft import Draft
-from tieline.formats.foreign.powsybl.model import Model
+from tieline.formats.foreign.powsybl.conversion.model import Model
 from tieline.grid.actions import LINK, OPEN_LINE, REDISPATCH, SHIFTER, SPLIT_BUS
 
 Crac = Any  # pypowsybl's

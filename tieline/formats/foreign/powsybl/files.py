@@ -12,10 +12,16 @@ from tempfile import TemporaryDirectory
 from zipfile import BadZipFile, ZipFile
 
 from tieline.errors import InputError
+from tieline.formats.files.guards import (
+    MAX_MEMBERS,
+    MAX_UNPACKED_BYTES,
+    check_count,
+    read_bytes,
+    unpack,
+)
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.text import as_utf8
 from tieline.formats.foreign.draft import Notes
-from tieline.formats.guards import MAX_MEMBERS, MAX_UNPACKED_BYTES, check_count, read_bytes, unpack
-from tieline.formats.options import ReadOptions
-from tieline.formats.text import as_utf8
 
 _HEAD = 8192
 _SAMPLED = 100  # files of a folder or an archive that are looked at to tell its format

@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from tieline.errors import InputError
+from tieline.formats.files.guards import read_bytes
 from tieline.formats.foreign.draft import Notes
+from tieline.formats.foreign.powsybl.conversion.model import Model
 from tieline.formats.foreign.powsybl.library import pypowsybl
-from tieline.formats.foreign.powsybl.model import Model
 from tieline.formats.foreign.unused import note_attribute
-from tieline.formats.guards import read_bytes
 
 _DAY = pd.Timedelta(days=1)
 _USED = {

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.powsybl.conversion.model import Dialect
 from tieline.formats.foreign.powsybl.convert import convert
 from tieline.formats.foreign.powsybl.files import Kind
 from tieline.formats.foreign.powsybl.library import pypowsybl
-from tieline.formats.foreign.powsybl.model import Dialect
 from tieline.formats.foreign.powsybl.psse_mending import isolated_nodes, mend, ratings
 from tieline.formats.foreign.powsybl.psse_records import Section, read_sections
 from tieline.formats.foreign.sources import ImportOptions

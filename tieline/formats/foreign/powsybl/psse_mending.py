@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tieline.formats.foreign.draft import Notes
-from tieline.formats.foreign.powsybl.branches import SIDES, bare
+from tieline.formats.foreign.powsybl.conversion.branches import SIDES, bare
 from tieline.formats.foreign.powsybl.library import Network
 from tieline.formats.foreign.powsybl.psse_records import Section
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from tieline.errors import InputError
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.powsybl.conversion.model import Dialect
 from tieline.formats.foreign.powsybl.convert import convert, one_time
 from tieline.formats.foreign.powsybl.files import Kind
 from tieline.formats.foreign.powsybl.library import pypowsybl
-from tieline.formats.foreign.powsybl.model import Dialect
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.formats.foreign.unused import note_unused, note_unused_tables
 

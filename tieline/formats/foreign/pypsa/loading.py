@@ -12,8 +12,12 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError, did_you_mean
-from tieline.formats.columns import interpret
-from tieline.formats.delimited import read_delimited
+from tieline.formats.files.delimited import read_delimited
+from tieline.formats.files.guards import MAX_CELLS, check_count, check_file
+from tieline.formats.files.names import fold
+from tieline.formats.files.options import ReadOptions
+from tieline.formats.files.sheet import Sheet
+from tieline.formats.files.spec import Column, TableSpec, optional
 from tieline.formats.foreign.draft import Notes
 from tieline.formats.foreign.indexed import (
     ID,
@@ -26,12 +30,8 @@ from tieline.formats.foreign.indexed import (
 )
 from tieline.formats.foreign.sources import need
 from tieline.formats.foreign.unused import as_records, note_unused, note_unused_tables
-from tieline.formats.guards import MAX_CELLS, check_count, check_file
-from tieline.formats.names import fold
-from tieline.formats.options import ReadOptions
-from tieline.formats.sheet import Sheet
-from tieline.formats.spec import Column, TableSpec, optional
-from tieline.formats.times import read_times
+from tieline.formats.tables.columns import interpret
+from tieline.formats.tables.times import read_times
 
 # Columns that PyPSA does not define, but PyPSA-Eur or tieline's export writes.
 _MORE_TEXT = {"Bus": ("country", "zone", "tso"), "Generator": ("owner",), "StorageUnit": ("owner",)}

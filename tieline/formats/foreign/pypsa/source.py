@@ -7,8 +7,8 @@ import pandas as pd
 
 from tieline.arrays import Floats, Index
 from tieline.errors import InputError, did_you_mean
+from tieline.formats.files.guards import MAX_PERIODS, check_count
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft
-from tieline.formats.guards import MAX_PERIODS, check_count
 
 _ELECTRIC = ("", "ac", "dc", "low voltage", "electricity")
 _SIZES = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tieline.arrays import Floats, Text
 from tieline.formats.foreign.rts_gmlc.source import STEPS
-from tieline.formats.table import Table
+from tieline.formats.tables.table import Table
 from tieline.grid.case import Buses, Generators, Lines, Links, Series
 
 LEFT_OUT = ("sync_cond", "csp")

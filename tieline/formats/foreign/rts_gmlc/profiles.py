@@ -8,7 +8,7 @@ import pandas as pd
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.foreign.draft import Draft
 from tieline.formats.foreign.rts_gmlc.source import find
-from tieline.formats.tables import Column, ReadOptions, Table, TableSpec, read_table
+from tieline.formats.tables.reader import Column, ReadOptions, Table, TableSpec, read_table
 
 _SERIES = TableSpec(
     "series",

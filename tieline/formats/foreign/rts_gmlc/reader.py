@@ -8,14 +8,14 @@ import pandas as pd
 
 from tieline.arrays import Floats
 from tieline.errors import InputError
-from tieline.formats.case_writer import case_tables
+from tieline.formats.case_tables.writer import case_tables
 from tieline.formats.foreign.draft import SNAPSHOT_TIME, Draft
 from tieline.formats.foreign.rts_gmlc import parts
 from tieline.formats.foreign.rts_gmlc.profiles import read_profiles
 from tieline.formats.foreign.rts_gmlc.source import COMMITMENT, read_source, source_folder
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.formats.foreign.unused import note_unused, note_unused_tables
-from tieline.formats.table import Table
+from tieline.formats.tables.table import Table
 from tieline.grid.case import Case, Generators
 
 _ACTUAL, _FORECAST = "REAL_TIME", "DAY_AHEAD"

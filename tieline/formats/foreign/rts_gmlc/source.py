@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from tieline.errors import InputError
-from tieline.formats.columns import empty_table, interpret
+from tieline.formats.files.names import fold
+from tieline.formats.files.spec import optional
 from tieline.formats.foreign.unused import as_records
-from tieline.formats.names import fold
-from tieline.formats.spec import optional
-from tieline.formats.tables import Column, ReadOptions, Table, TableSpec, read_sheet
+from tieline.formats.tables.columns import empty_table, interpret
+from tieline.formats.tables.reader import Column, ReadOptions, Table, TableSpec, read_sheet
 
 STEPS = 9  # the most steps of a heat-rate curve
 COMMITMENT = (

@@ -1,0 +1,1 @@
+"""The functions behind `tieline.run`, `tieline.study` and the other public names."""

@@ -1,0 +1,146 @@
+"""Run a study."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+from tieline.api.run import announce, log, require_workers
+from tieline.errors import InputError, SolverError
+from tieline.results.result import Result, load
+from tieline.results.storage import manifest
+from tieline.results.storage.staging import claimed
+from tieline.results.study import folder
+from tieline.results.study.report import study_report
+from tieline.results.study.result import StudyResult
+from tieline.results.study.runs import Entry
+from tieline.results.study.ties import tie_warnings
+from tieline.runner.dispatcher import Dispatcher, Progress, Run
+from tieline.runner.workers.pool import mishaps, worker_pool
+from tieline.scenarios.inputs import CaseReader, Inputs, prepare
+from tieline.scenarios.study.plan import Plan, Source, plan_study
+
+
+def study(
+    source: Source,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    full: bool = False,
+    settings: Sequence[str] = (),
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run every design of a study and compare them. A design that fails does not stop the others.
+
+    `source` is a TOML file, a mapping of the same keys, or the name of a bundled study. `settings`
+    are texts like those of `--set`. Designs that `out` already holds are not run again. By default
+    there is a local worker for each core; `scheduler` is the address of a Dask cluster's instead.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("give workers or a scheduler, not both")
+    require_workers(count := _cores() if workers is None else workers)
+    plan = plan_study(source, settings, full)
+    place = None if out is None else Path(out).expanduser()
+    with claimed(place):
+        done = _completed(plan, place, overwrite, count, scheduler, progress)
+    for warning in done.summary["warnings"]:
+        log.warning(warning)
+    return done
+
+
+def _completed(
+    plan: Plan,
+    place: Path | None,
+    overwrite: bool,
+    count: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> StudyResult:
+    prepared, errors = _prepared(plan)
+    results = _kept(plan, prepared, place, overwrite) if place else {}
+    if place:
+        folder.begin(place)
+
+    runs: dict[Run, Entry] = {}
+    for entry, _ in plan.designs:
+        if entry.name in prepared and entry.name not in results:
+            run = Run(prepared[entry.name], place and place / entry.folder, overwrite)
+            announce(run, entry.name)
+            runs[run] = entry
+    busy = sum(run.at_once for run in runs)
+    inputs = [run.inputs for run in runs]
+    with worker_pool(max(min(count, busy), 1), scheduler if busy else None, inputs) as hands:
+        for run, error in Dispatcher(list(runs), hands, progress).finished():
+            if error is None:
+                results[runs[run].name] = run.finish()
+            else:
+                errors[runs[run].name] = _explained(error)
+        losses = mishaps(hands)
+
+    entries = [replace(entry, error=errors.get(entry.name)) for entry, _ in plan.designs]
+    warnings = [f'The design "{own.name}" failed: {own.error}' for own in entries if own.error]
+    summary = plan.summary | {"notes": _strays(place, entries), "warnings": warnings + losses}
+    in_order = {own.name: results[own.name] for own in entries if own.name in results}
+    done = StudyResult(summary, entries, in_order, place and place.resolve())
+    summary["warnings"] += tie_warnings(done)
+    if place:
+        folder.write(done, study_report(done), place)
+    return done
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _prepared(plan: Plan) -> tuple[dict[str, Inputs], dict[str, str]]:
+    """Where no design at all can run, that is the study's error."""
+    reader, prepared, errors = CaseReader(), {}, {}
+    for entry, scenario in plan.designs:
+        try:
+            prepared[entry.name] = prepare(scenario, reader.case_of(scenario))
+        except (InputError, SolverError) as error:
+            errors[entry.name] = str(error)
+    if not prepared:
+        raise InputError(next(iter(errors.values())))
+    return prepared, errors
+
+
+def _kept(plan: Plan, prepared: dict[str, Inputs], out: Path, overwrite: bool) -> dict[str, Result]:
+    """The results in `out` that are of these very inputs."""
+    kept, changed = {}, []
+    for entry, _ in plan.designs:
+        if entry.name in prepared and (out / entry.folder / manifest.SUMMARY).is_file():
+            result = load(out / entry.folder)
+            made = result.summary.get("input_hash"), result.summary["versions"].get("tieline")
+            if made == (prepared[entry.name].hash(), version("tieline")):
+                kept[entry.name] = result
+            else:
+                changed.append(f'"{entry.name}"')
+    if changed and not overwrite:
+        more = f" and {len(changed) - 3:,} more" if len(changed) > 3 else ""
+        raise InputError(
+            f"{out}: the case, the rules or tieline's version have changed since these designs "
+            f"were run: {', '.join(changed[:3])}{more}. Run them again with --overwrite (in "
+            "Python, "
+            "overwrite=True), or choose another folder."
+        )
+    if kept:
+        log.warning(f"{out}: {len(kept):,} of {len(plan.designs):,} designs are already there.")
+    return kept
+
+
+def _explained(error: Exception) -> str:
+    plain = isinstance(error, InputError | SolverError)
+    return str(error) if plain else f"{type(error).__name__}: {error}"
+
+
+def _strays(out: Path | None, entries: list[Entry]) -> list[str]:
+    ours = {entry.folder for entry in entries if entry.error is None}
+    found = {path.parent.name for path in out.glob(f"[!.]*/{manifest.SUMMARY}")} if out else set()
+    names = ", ".join(sorted(found - ours))
+    return [
+        f"These folders are from an earlier form of the study, and were left alone: {names}."
+    ] * bool(names)

@@ -1,0 +1,1 @@
+"""The flow-based domain: CNECs, their margins (RAM) and their zonal PTDFs."""

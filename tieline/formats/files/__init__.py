@@ -1,0 +1,1 @@
+"""From the bytes of a CSV, Parquet, Excel or TOML file to its cells."""

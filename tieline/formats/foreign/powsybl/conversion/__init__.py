@@ -1,0 +1,1 @@
+"""From a network that PowSyBl has read to the draft of a case."""

@@ -1,0 +1,1 @@
+"""The auction of step orders, period by period."""

@@ -1,0 +1,1 @@
+"""The auction under chance constraints."""

@@ -1,0 +1,1 @@
+"""The day of delivery: balancing, redispatch, and who bears their costs."""

@@ -1,0 +1,1 @@
+"""The flow-based domains that a result keeps."""

@@ -1,0 +1,1 @@
+"""How a result is put on disk, and checked there."""

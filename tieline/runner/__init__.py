@@ -1,0 +1,1 @@
+"""How runs are carried out: in chunks of days, on any number of workers, and resumably."""

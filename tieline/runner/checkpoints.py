@@ -1,0 +1,96 @@
+"""The finished chunks of a run that is not finished, kept so that it can go on."""
+
+import hashlib
+import shutil
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from tieline.results.storage.staging import PREFIX, staged_file
+
+_STATE = "state.json"
+_FORMAT = 2  # part of the folder's name, so that no other version reads it
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """One chunk: its rows of each table, and as JSON its totals and what its agents remember."""
+
+    packed: Mapping[str, bytes]
+    state: str
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pa.Table], state: str) -> "Checkpoint":
+        packed, options = {}, pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        for name, table in tables.items():
+            sink = pa.BufferOutputStream()
+            with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
+                stream.write_table(table)
+            packed[name] = sink.getvalue().to_pybytes()
+        return cls(packed, state)
+
+    def table(self, name: str) -> pa.Table:
+        return pa.ipc.open_stream(self.packed[name]).read_all()
+
+
+class Checkpoints:
+    """In a hidden folder that is named after `out` and the inputs, or without `out` in memory."""
+
+    def __init__(self, out: Path | None, inputs: str) -> None:
+        self._held: dict[int, Checkpoint] = {}
+        self.folder: Path | None = None
+        self._others: list[Path] = []
+        if out is not None:
+            out = out.resolve()
+            stem = f"{PREFIX}{_short(out.name)}-"
+            name = stem + _short(f"{_FORMAT} {inputs}")
+            found = [path for place in (out.parent, out) for path in place.glob(f"{stem}*")]
+            new = (out if out.is_dir() else out.parent) / name
+            self.folder = next((path for path in found if path.name == name), new)
+            self._others = [path for path in found if path != self.folder]
+
+    @property
+    def has_other_inputs(self) -> bool:
+        """Whether a run of other inputs was left unfinished for the same `out`."""
+        return bool(self._others)
+
+    def has(self, number: int) -> bool:
+        """A damaged file counts as none."""
+        if number in self._held or self.folder is None:
+            return number in self._held
+        try:
+            with zipfile.ZipFile(self.folder / f"{number}.zip") as archive:
+                return archive.testzip() is None and _STATE in archive.namelist()
+        except (OSError, EOFError, zipfile.BadZipFile):
+            return False
+
+    def put(self, number: int, piece: Checkpoint, lasting: bool = True) -> None:
+        if self.folder is None or not lasting:
+            self._held[number] = piece
+            return
+        with staged_file(self.folder / f"{number}.zip") as path, zipfile.ZipFile(path, "w") as file:
+            file.writestr(_STATE, piece.state)
+            for name, content in piece.packed.items():
+                file.writestr(name, content)
+
+    def get(self, number: int) -> Checkpoint:
+        if number in self._held or self.folder is None:
+            return self._held[number]
+        with zipfile.ZipFile(self.folder / f"{number}.zip") as archive:
+            files = {name: archive.read(name) for name in archive.namelist()}
+        return Checkpoint(files, files.pop(_STATE).decode())
+
+    def clear(self) -> None:
+        """Once the result is in its place."""
+        self._held.clear()
+        for folder in filter(None, [self.folder, *self._others]):
+            with suppress(OSError):
+                shutil.rmtree(folder)
+
+
+def _short(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Where chunks are simulated: in this process, in others beside it, or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""What `tieline check` refuses, and what it notes."""

@@ -1,0 +1,1 @@
+"""The keys of a scenario: their schema, and how they are read."""

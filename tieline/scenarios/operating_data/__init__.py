@@ -1,0 +1,1 @@
+"""A case's optional tables on how its grid is operated, as arrays."""

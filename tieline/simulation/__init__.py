@@ -1,0 +1,1 @@
+"""The kernel. It knows nothing of electricity beyond periods, megawatts and money."""

@@ -1,0 +1,1 @@
+"""Linear programmes over periods that depend on each other."""

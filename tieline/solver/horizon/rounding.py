@@ -1,0 +1,76 @@
+"""Choices of 0 or 1 in a `PeriodicProgramme`: exact where they are few, else by rounding."""
+
+import numpy as np
+
+from tieline.arrays import Floats, Index, group_rows
+from tieline.errors import SolverError
+from tieline.solver import highs
+from tieline.solver.horizon.periodic import PeriodicProgramme
+
+_EXACT_UP_TO = 150  # choices
+_NODES = 200
+
+
+def decide(programme: PeriodicProgramme, columns: Index, usual: Floats, dear: float) -> float:
+    """Fix `columns` (periods, items) in a solved programme. Returns the most that others save.
+
+    `usual` values stay unless others are cheaper. A rounding that costs `dear` is thought over.
+    """
+    bound, linear = programme.cost, programme.linear
+    item, columns = np.indices(columns.shape)[1].ravel(), columns.ravel()
+    lower, upper = linear.lower[columns], linear.upper[columns]
+    candidates = [
+        usual.ravel().clip(lower, upper),
+        _dive(programme, columns, item, lower, upper, dear),
+    ]
+    costs = [programme.cost_within(columns, values, values) for values in candidates]
+    known = -1
+    while len(columns) <= _EXACT_UP_TO and min(costs) > bound + 1e-6 and programme.size > known:
+        known = programme.size
+        programme.cost_within(columns, lower, upper)
+        model = programme.stated().to_highs(mip_rel_gap=0.0, mip_max_nodes=_NODES)
+        found, proven = highs.solve_integer(model, columns)
+        bound = max(bound, proven)
+        if found is not None:
+            candidates.append(values := found[columns].round())
+            costs.append(programme.cost_within(columns, values, values))
+    best = candidates[int(np.argmax(np.array(costs) <= min(costs) + 1e-6))]
+    if not np.isfinite(cost := programme.cost_within(columns, best, best)):
+        raise SolverError("no commitment of the units was found that meets their limits")
+    return max(cost - bound, 0.0)
+
+
+def _dive(
+    programme: PeriodicProgramme,
+    columns: Index,
+    item: Index,
+    lower: Floats,
+    upper: Floats,
+    dear: float,
+) -> Floats:
+    """Round up the highest few; if that is dear, round the highest alone the better way.
+
+    An item's columns of one value are rounded together.
+    """
+    lower, upper = lower.copy(), upper.copy()
+
+    def cost_with(chosen: Index, value: float) -> float:
+        low, high = lower.copy(), upper.copy()
+        low[chosen] = high[chosen] = value
+        return programme.cost_within(columns, low, high)
+
+    while True:
+        x, before = programme.x[columns], programme.cost
+        torn = np.flatnonzero(np.minimum(x, 1 - x) > 1e-7)
+        if not len(torn):
+            return x.round()
+        first, rank = group_rows(-x[torn].round(6), item[torn])
+        chosen, value = torn[rank <= len(first) // 4], 1.0
+        if (raised := cost_with(chosen, 1.0)) > before + dear:
+            chosen = torn[rank == 0]
+            raised = cost_with(chosen, 1.0) if len(first) >= 4 else raised
+            if raised > before + dear and cost_with(chosen, 0.0) < raised:
+                value = 0.0
+            elif raised > before + dear and not np.isfinite(cost_with(chosen, 1.0)):
+                return x.round()
+        lower[chosen] = upper[chosen] = value

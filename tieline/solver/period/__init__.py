@@ -1,0 +1,1 @@
+"""Linear programmes of one period, which are kept alive from one to the next."""

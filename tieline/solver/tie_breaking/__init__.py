@@ -1,0 +1,1 @@
+"""Rules that pick one of several equally good answers."""

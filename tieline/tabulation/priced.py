@@ -1,0 +1,49 @@
+"""Where a price means something. The solver gives one everywhere, if only the middle of a range."""
+
+import numpy as np
+
+from tieline.arrays import MW, Index, Mask, sum_by
+from tieline.grid.case import Case
+from tieline.grid.network import components
+from tieline.tabulation.records import DayRecord
+
+
+def priced_nodes(case: Case, day: DayRecord) -> Mask:
+    """(periods, the auction's zones, buses or hubs)"""
+    coupling = day.capacity.coupling
+    borders = coupling.borders
+    is_open = borders.capacity.reshape(len(borders), day.day.periods).T != 0
+    ends = np.array([borders.from_zone, borders.to_zone])
+    return _priced(case, day.expected, day.capacity.bus_node, coupling.region, ends, is_open)
+
+
+def priced_buses(case: Case, island: Index, day: DayRecord) -> Mask:
+    """(periods, buses), on the day of delivery."""
+    is_open = np.array([own.link_range.any(axis=0) for own in day.conditions])
+    ends = np.array([case.links.from_bus, case.links.to_bus])
+    return _priced(case, day.actual, np.arange(len(island)), island, ends, is_open)
+
+
+def _priced(
+    case: Case, power: tuple[MW, MW], node: Index, region: Index, ends: Index, is_open: Mask
+) -> Mask:
+    """A part of the grid has no price if nobody in it ever buys, or while it holds nothing at all.
+
+    `power` is availability and demand. The connections between regions with these `ends` are
+    open or not in each period.
+    """
+    units, regions, (available, demand) = case.generators, region.max() + 1, power
+    stores = sum_by(units.charge_mw, units.bus, len(node))
+    buyers = stores.copy()
+    buyers[case.demand.items] += case.demand.values.max(axis=0, initial=0.0)
+    held = stores + np.abs(demand) + sum_by(available, units.bus, len(node))
+
+    def with_any(by_bus: MW, joined: Mask) -> Mask:
+        part = components(regions, *region[ends[:, joined]])[region]
+        return sum_by(by_bus, part[node], regions)[..., part] > 0
+
+    priced = np.zeros((len(demand), len(region)), dtype=bool)
+    for pattern in {own.tobytes(): own for own in is_open}.values():
+        periods = (is_open == pattern).all(axis=1)
+        priced[periods] = with_any(held[periods], pattern)
+    return priced & with_any(buyers, np.ones(ends.shape[1], dtype=bool))
