@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tieline.api.export_case import export_case
     from tieline.api.import_case import import_case
     from tieline.api.run import run
+    from tieline.api.simulation import Simulation
     from tieline.api.study import study
     from tieline.errors import InputError
     from tieline.results.folder import Result
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "Simulation",
     "__version__",
     "clear",
     "domain",
@@ -40,6 +42,7 @@ _HOMES = {
     "InputError": "tieline.errors",
     "Result": "tieline.results.folder",
     "Scenario": "tieline.scenarios.keys.schema",
+    "Simulation": "tieline.api.simulation",
     "clear": "tieline.api.clear",
     "domain": "tieline.api.domain",
     "explain": "tieline.api.explain",

@@ -6,17 +6,17 @@ from dataclasses import fields, is_dataclass, replace
 
 import pytest
 from pytest import approx
-
-from tests import small
-from tieline.agents import messages
 from tieline.agents.base import World
-from tieline.agents.cast import populate
 from tieline.agents.company import GeneratingCompany
 from tieline.agents.post import EXCHANGE, PUBLIC
 from tieline.agents.timeline import Moment
+
+from tests import small
+from tieline.agents import messages
+from tieline.agents.cast import populate
 from tieline.agents.tso import Tso
 from tieline.grid.case import Case, Generators
-from tieline.scenarios.inputs import prepare
+from tieline.runner.preparation import prepare
 from tieline.scenarios.keys.loading import load_scenario
 
 

@@ -7,7 +7,7 @@ from pytest import approx
 
 from tests import small
 from tieline.errors import InputError
-from tieline.scenarios.inputs import CaseReader
+from tieline.runner.preparation import CaseReader
 from tieline.scenarios.keys.loading import as_toml, load_scenario
 
 NEW = {"line": "N", "from_bus": "A", "to_bus": "C", "reactance": 0.1, "limit_mw": 80}

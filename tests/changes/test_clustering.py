@@ -7,8 +7,8 @@ from scipy.cluster.hierarchy import fcluster, linkage
 
 from tests import small
 from tieline.errors import InputError
+from tieline.runner.preparation import CaseReader
 from tieline.scenarios.changes import clustering
-from tieline.scenarios.inputs import CaseReader
 from tieline.scenarios.keys.loading import load_scenario
 
 METHODS = [clustering.hierarchical, lambda *given: clustering.k_means(*given, seed=0)]

@@ -10,7 +10,7 @@ from tieline.errors import InputError
 from tieline.grid.security import screening, verification
 from tieline.grid.security.conditions import Conditions, overloads
 from tieline.grid.security.region import Security
-from tieline.scenarios.inputs import prepare
+from tieline.runner.preparation import prepare
 from tieline.scenarios.keys.loading import load_scenario
 
 KINDS = ["lines", "parallel-lines", "busbars", "generators", "loads", "links", "listed"]

@@ -7,7 +7,7 @@ import pytest
 import tieline
 from tests import small
 from tieline.errors import InputError
-from tieline.scenarios.inputs import prepare
+from tieline.runner.preparation import prepare
 from tieline.scenarios.keys.loading import as_toml, keys_of, load_scenario
 from tieline.scenarios.keys.schema import Scenario
 

@@ -8,10 +8,10 @@ import sys
 import weakref
 
 import pytest
+from tieline.agents.base import World
 
 import tieline
 from tests.studies.markets import assert_same, market
-from tieline.agents.base import World
 from tieline.runner import chunks as chunk
 from tieline.runner.workers import processes
 

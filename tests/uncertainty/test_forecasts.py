@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from tieline.agents.company import GeneratingCompany
+from tieline.agents.senses import TooEarly
+from tieline.agents.timeline import delivery_days
 
 import tieline
 from tests import small
 from tests.agents.test_roles import cast
-from tieline.agents.company import GeneratingCompany
-from tieline.agents.senses import TooEarly
-from tieline.agents.timeline import delivery_days
 from tieline.grid.weather import ErrorModel, Sites
 
 DAYS = delivery_days(pd.date_range("2025-01-01", periods=24 * 300, freq="h"), 60)

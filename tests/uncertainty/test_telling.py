@@ -14,7 +14,7 @@ from tests.uncertainty.test_chance import ROBUST, two_zones
 from tieline.cli.commands import app
 from tieline.cli.terminal import show_summary
 from tieline.results.reports.figures import run_report
-from tieline.scenarios.inputs import prepare
+from tieline.runner.preparation import prepare
 from tieline.scenarios.keys.loading import load_scenario
 
 

@@ -1,98 +1,135 @@
 """The power exchange. It sees orders and the published capacity, and nothing else."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import simpy
 
-from tieline.agents.base import DAY_AHEAD, Actor, Process, World
+from tieline.agents.addresses import COORDINATOR
+from tieline.agents.day_ahead import DAY_AHEAD, GATE, RESULTS
+from tieline.agents.entries import Cleared
 from tieline.agents.messages import (
     AuctionResult,
     FinalCapacity,
+    ForecastErrors,
     MarketOutcome,
     OrdersRefused,
     OrderSubmission,
     Statement,
 )
-from tieline.agents.post import COORDINATOR, EXCHANGE, PUBLIC, Address
-from tieline.agents.timeline import Day, Moment
-from tieline.arrays import Text
+from tieline.agents.questions.market import ClearingQuestion
+from tieline.arrays import MW, Text
+from tieline.capacity.methods import Capacity
 from tieline.market.auction import Auction
-from tieline.market.book import AuctionRules, Book
+from tieline.market.book import AuctionRules, Book, Clearing, Outcome
 from tieline.market.orders import Orders
+from tieline.market.risk.chance import Cover
 from tieline.market.risk.curtailed import clear_curtailed
 from tieline.market.run_clearing import clear_for_run
-from tieline.market.settlement import CONGESTION_RENT, HOLDERS, RIGHTS, energy_payments, transfer
+from tieline.market.settlement import CONGESTION_RENT, HOLDERS, RIGHTS, payments_by_zone
+from tieline.simulation.agent import Agent
+from tieline.simulation.cache import CachedSolver
+from tieline.simulation.journal import ENERGY, SessionPrices, Trade, transfer
+from tieline.simulation.parties import Address
+from tieline.simulation.timeline import SETTLEMENT, Day, written
+from tieline.simulation.waiting import Process, Waiting
+
+Submitted = Mapping[Address, OrderSubmission]
 
 
-class Exchange(Actor):
-    """`account_zones` names, for each place with a price, the bidding zone that it is booked to."""
+class Exchange(Agent):
+    """The nominated electricity market operator (NEMO). It clears the day-ahead auction within the
+    published capacity, and settles the energy and the congestion rent.
 
-    def __init__(
-        self, world: World, members: Sequence[Address], rules: AuctionRules, account_zones: Text
-    ) -> None:
-        super().__init__(world, EXCHANGE)
+    It decides `clearing`.
+    """
+
+    role = "exchange"
+
+    def equip(self, members: Sequence[Address], rules: AuctionRules, account_zones: Text) -> None:
+        """`account_zones` names, for each place with a price, the zone that it is booked to."""
         self.members, self.rules, self.account_zones = members, rules, account_zones
-        self.auction = Auction()
+        self.auction = CachedSolver(Auction(), self.model.cache)
 
     def work(self, day: Day) -> Process:
-        published = yield from self.read_public(FinalCapacity, day, COORDINATOR)
-        yield self.until(day, Moment.GATE_CLOSURE)
-        submitted = self.close_gate(day)
+        published = yield from self.read(FinalCapacity, day, COORDINATOR)
+        submitted = yield from self.close_gate(day)
 
-        parts = [sent.orders for sent in submitted.values()]
-        coupling = published.capacity.coupling
+        parts, coupling = [sent.orders for sent in submitted.values()], published.capacity.coupling
         book = Book(Orders.join(parts), coupling, day.periods, day.minutes, self.rules)
-        cover, reserves = None, {}
-        if published.risk is None:
-            clearing = self.once(DAY_AHEAD, day, lambda: clear_for_run(self.auction, book))
+        if published.holds_reserve:
+            clearing, cover, reserves = yield from self.clear_with_reserve(day, book, submitted)
         else:
-            flags = [sent.may_hold_reserve for sent in submitted.values()]
-            unit = np.concatenate([sent.of_generator for sent in submitted.values()])
-            task = self.auction, book, np.concatenate(flags), unit, published.risk
-            clearing, cover, held = self.once(DAY_AHEAD, day, lambda: clear_curtailed(*task))
-            cuts = np.cumsum([len(own) for own in flags])[:-1]
-            reserves = dict(zip(submitted, np.split(held, cuts), strict=True))
+            usual, cover, reserves = self.auction.call(clear_for_run, book), None, {}
+            clearing = yield from self.ask(day, ClearingQuestion("clearing", usual, day, book))
         accepted = dict(zip(submitted, clearing.acceptance.split(parts), strict=True))
-        prices = clearing.outcome.prices
+        outcome, places = clearing.outcome, coupling.zones[: len(self.account_zones)]
 
-        yield self.until(day, Moment.RESULTS)
-        self.send(
-            PUBLIC, MarketOutcome(day, clearing.outcome, clearing.bound - clearing.welfare, cover)
-        )
-        for member in self.members:
-            self.send(
-                member, AuctionResult(day, prices, accepted.get(member), reserves.get(member))
+        yield from self.refuse_until(day, RESULTS)
+        bidders = [(own.name, submitted[own].orders, accepted[own]) for own in submitted]
+        trades = {
+            own: self.trade(
+                own, taken.sold(submitted[own].orders, *outcome.prices.shape), outcome, places
             )
+            for own, taken in accepted.items()
+        }
+        prices = SessionPrices(DAY_AHEAD, places, outcome.prices[:, : len(places)])
+        self.record(day, Cleared(book, clearing, cover, bidders), prices, *trades.values())
+        self.record(day, *outcome.fallbacks)
+        self.publish(MarketOutcome(day, outcome, places, cover))
+        for own in self.members:
+            self.send(own, AuctionResult(day, outcome.prices, accepted.get(own), reserves.get(own)))
 
-        yield self.until(day, Moment.SETTLEMENT)
+        yield from self.refuse_until(day, SETTLEMENT)
+        self.settle(day, trades, published.capacity, outcome)
+
+    def close_gate(self, day: Day) -> Waiting[Submitted]:
+        """Each member's last orders before the gate, in the order of the members."""
+        yield self.until(day, GATE)
+        last = {}
+        while sent := (yield self.receive(OrderSubmission, day, deadline=GATE)):
+            last[sent.sender] = sent
+        submitted = {own: last.pop(own) for own in self.members if own in last}
+        for stranger in last:
+            self.send(stranger, OrdersRefused(day, "only generators and suppliers are members"))
+        return submitted
+
+    def refuse_until(self, day: Day, step: str) -> Process:
+        while late := (yield self.receive(OrderSubmission, day, deadline=step)):
+            gate = written(self.model.timeline.minutes(GATE)).split()[1]
+            reason = f"the orders came after the gate closed at {gate}"
+            self.send(late.sender, OrdersRefused(day, reason))
+
+    def clear_with_reserve(
+        self, day: Day, book: Book, submitted: Submitted
+    ) -> Waiting[tuple[Clearing, Cover, dict[Address, MW]]]:
+        risk = (yield from self.receive(ForecastErrors, day, COORDINATOR)).risk
+        flags = [sent.may_hold_reserve for sent in submitted.values()]
+        unit = np.concatenate([sent.of_generator for sent in submitted.values()])
+        task = book, np.concatenate(flags), unit, risk
+        clearing, cover, held = self.auction.call(clear_curtailed, *task)
+        cuts = np.cumsum([len(own) for own in flags])[:-1]
+        return clearing, cover, dict(zip(submitted, np.split(held, cuts), strict=True))
+
+    def trade(self, member: Address, sold: MW, outcome: Outcome, places: Text) -> Trade:
+        at = np.flatnonzero(sold[:, : len(places)].any(axis=0))
+        zones, prices = self.account_zones[at], outcome.prices[:, at]
+        return Trade(member, ENERGY, zones, sold[:, at], DAY_AHEAD, places[at], prices)
+
+    def settle(
+        self, day: Day, trades: Mapping[Address, Trade], capacity: Capacity, outcome: Outcome
+    ) -> None:
         house = self.address.account()
         for member in self.members:
             payments = []
-            if member in submitted:
-                sold = accepted[member].sold(submitted[member].orders, *prices.shape) * day.hours
-                payments = energy_payments(
-                    house, member.account(), sold, prices, self.account_zones
-                )
-            self.send(member, Statement(day, payments))
-        rent, rights = published.capacity.rents(clearing.outcome).sum(axis=1) * day.hours
-        payments = transfer(CONGESTION_RENT, house, COORDINATOR.account(), rent)
-        self.send(COORDINATOR, Statement(day, payments))
-        if payments := transfer(RIGHTS, house, HOLDERS, rights):
-            self.send(PUBLIC, Statement(day, payments))
-
-    def close_gate(self, day: Day) -> dict[Address, OrderSubmission]:
-        """The orders sent before gate closure. Any others are refused when they come."""
-        submitted = {}
-        for member in self.members:
-            arrival = self.arrival(OrderSubmission, day, member)
-            envelope = arrival.value if arrival.triggered else None
-            if envelope and envelope.sent < day.clock(Moment.GATE_CLOSURE):
-                submitted[member] = envelope.message
-            else:
-                self.model.clock.process(self.refuse(day, member, arrival))
-        return submitted
-
-    def refuse(self, day: Day, member: Address, arrival: simpy.Event) -> Process:
-        yield arrival
-        self.send(member, OrdersRefused(day))
+            if own := trades.get(member):
+                worth = own.mw * day.hours * own.prices
+                payments = payments_by_zone(ENERGY, house, member.account(), worth, own.zones)
+            self.record(day, *payments)
+            self.send(member, Statement.of(day, payments))
+        rent, rights = capacity.rents(outcome) * day.hours
+        to_tsos = transfer(CONGESTION_RENT, house, COORDINATOR.account(), rent)
+        to_holders = transfer(RIGHTS, house, HOLDERS, rights)
+        self.record(day, *to_tsos, *to_holders)
+        self.send(COORDINATOR, Statement.of(day, to_tsos))
+        if (statement := Statement.of(day, to_holders)).payments:
+            self.publish(statement)

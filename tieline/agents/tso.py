@@ -1,20 +1,22 @@
 """A transmission system operator. It knows its own control area and nothing beyond."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from tieline.agents.base import DAY_AHEAD, Actor, Process, Wait, World
+from tieline.agents.addresses import COORDINATOR, EXCHANGE, TSO
+from tieline.agents.day_ahead import FIRST_MODELS, GRID_MODELS, OUTLOOKS, VALIDATION
+from tieline.agents.entries import BALANCED, REDISPATCHED
 from tieline.agents.messages import (
     AlignedNetPositions,
     AreaOutlook,
     AreaSchedule,
     AreaState,
     ChosenActions,
+    ConfirmedNtc,
     CriticalElements,
     DemandForecast,
     DemandSchedule,
@@ -25,15 +27,19 @@ from tieline.agents.messages import (
     MarketOutcome,
     Metering,
     ProposedDomain,
+    ProposedNtc,
+    RedispatchDecision,
     RedispatchPlan,
+    SecurityReport,
     ShiftKeys,
     Statement,
     UnitForecast,
     UnitSchedule,
     Validation,
 )
-from tieline.agents.post import COORDINATOR, EXCHANGE, PUBLIC, Address, tso_address
-from tieline.agents.timeline import Day, Moment
+from tieline.agents.questions.capacity import GridModelQuestion, MarginsQuestion, NtcQuestion
+from tieline.agents.questions.redispatch import RedispatchQuestion
+from tieline.agents.questions.validation import OwnCnecs, ValidationQuestion
 from tieline.arrays import MW, Floats, Index, placed
 from tieline.capacity.areas import Area, Fleet, IndividualGridModel, Outlook
 from tieline.capacity.base_case import (
@@ -54,11 +60,15 @@ from tieline.market.settlement import (
     ACTIONS,
     UNDELIVERED,
     UPKEEP,
-    Account,
-    Payment,
     payments_by_zone,
 )
 from tieline.operation.balancing import wanted
+from tieline.simulation.agent import Agent
+from tieline.simulation.journal import ENERGY, Activation, Payment
+from tieline.simulation.parties import Account, Address
+from tieline.simulation.sealing import sealed
+from tieline.simulation.timeline import SETTLEMENT, Day
+from tieline.simulation.waiting import Process, Waiting
 from tieline.solver.fallback import Fallback
 
 
@@ -76,88 +86,123 @@ class TsoRules:
     overload_cut: float = 0.0  # of the limit, on the most overloaded lines
     late_days: frozenset[date] = frozenset()
     optimises: RaoRules | None = None  # if it chooses its own remedial actions
-    given_cuts: Adjustments | None = None  # a person's, in place of its own validation
 
 
 @dataclass(frozen=True, eq=False)
 class Assets:
+    """A TSO's area, the planned changes of its ratings, and its own list of CNECs."""
+
     area: Area
     calendar: Calendar | None
     listed: Listed
 
 
-class Tso(Actor):
-    def __init__(
+class Tso(Agent):
+    """A transmission system operator. It models its control area, limits the capacity for trade,
+    redispatches its units, and pays for that.
+
+    It decides `margins`, `grid_model`, `validation`, `ntc` and `redispatch`.
+    """
+
+    role = TSO
+
+    def equip(
         self,
-        world: World,
         assets: Assets,
         rules: TsoRules,
+        has_ntcs: bool,
         companies: Sequence[Address],
         suppliers: Sequence[Address],
     ) -> None:
-        super().__init__(world, tso_address(assets.area.tso))
-        self.assets, self.area, self.rules = assets, assets.area, rules
-        self.companies, self.suppliers = companies, suppliers
-        self._elements_under = lru_cache(1)(partial(Elements.of, self.area))
+        self.assets, self.area, self.rules = assets, assets.area, self.adopt(rules)
+        self.has_ntcs, self.companies, self.suppliers = has_ntcs, companies, suppliers
+        self.usual_elements = Elements.of(self.area, rules.margins)
+        self.reference_days = None
+        if rules.shifts_reference_day:
+            self.reference_days = self.remember("schedule", REFERENCE_DAYS, "reference days")
 
     def work(self, day: Day) -> Process:
         outlook = yield from self.look_ahead(day)
         if self.rules.model_rounds:
-            yield from self.calculate_capacity(day, outlook)
+            model = yield from self.model_the_grid(day, outlook)
+            yield from self.validate(day, model)
+        if self.has_ntcs:
+            yield from self.confirm_ntcs(day, outlook)
         yield from self.operate(day, outlook)
 
-    def look_ahead(self, day: Day) -> Wait[Outlook]:
+    def look_ahead(self, day: Day) -> Waiting[Outlook]:
         units = yield from self.collect(UnitForecast, day, self.companies)
         loads = yield from self.collect(DemandForecast, day, self.suppliers)
         demand = _gather(day, self.area.bus, loads, "demand")
         fleet = Fleet.join([forecast.fleet for forecast in units] or [Fleet.empty(day.periods)])
         area, calendar = self.area, self.assets.calendar
         ratings = calendar.ratings(day.window, area.lines, area.links) if calendar else None
-        outlook = Outlook(area, fleet, demand, ratings)
-        yield self.until(day, Moment.OUTLOOKS)
+        outlook = sealed(Outlook(area, fleet, demand, ratings))
+        yield self.until(day, OUTLOOKS)
         self.send(COORDINATOR, AreaOutlook(day, outlook))
         return outlook
 
-    def calculate_capacity(self, day: Day, outlook: Outlook) -> Process:
-        for round in reversed(range(self.rules.model_rounds)):
-            aligned = yield from self.receive(AlignedNetPositions, day, COORDINATOR, round)
-            model, fallbacks = self.grid_model(day, outlook, aligned)
-            yield self.until(day, Moment.FIRST_MODELS if round else Moment.GRID_MODELS)
-            weights = self.rules.keys.weights(model, day.window, day.times)
-            self.send(COORDINATOR, ShiftKeys(day, weights, self.rules.keys, round=round))
-            elements = self.elements(aligned.overloaded)
-            self.send(COORDINATOR, CriticalElements(day, elements, self.assets.listed, round=round))
-            if day.date in self.rules.late_days and not round:
-                yield self.until(day, Moment.VALIDATION)
-            self.send(COORDINATOR, GridModel(day, model, fallbacks, round=round))
+    def model_the_grid(self, day: Day, outlook: Outlook) -> Waiting[IndividualGridModel]:
+        """Send the coordinator its grid model, shift keys and margins, once for each stage."""
+        margins = None
+        for step in (FIRST_MODELS, GRID_MODELS)[-self.rules.model_rounds :]:
+            aligned = yield from self.receive(AlignedNetPositions, day, COORDINATOR)
+            if margins is None:
+                usual = self.rules.keys, self.elements(aligned.overloaded)
+                margins = yield from self.ask(day, MarginsQuestion("margins", usual, day, outlook))
+            keys, elements = margins
+            model, fallbacks = self.grid_model(day, outlook, aligned, keys)
+            question = GridModelQuestion("grid_model", model, day, outlook, aligned.net_position)
+            model = yield from self.ask(day, question)
 
+            yield self.until(day, step)
+            weights = keys.weights(model, day.window, day.times)
+            self.send(COORDINATOR, ShiftKeys(day, weights, keys.scale))
+            self.send(COORDINATOR, CriticalElements(day, elements, self.assets.listed))
+            if day.date in self.rules.late_days and step == GRID_MODELS:
+                yield self.until(day, VALIDATION)
+            self.send(COORDINATOR, GridModel(day, model, fallbacks))
+        return model
+
+    def validate(self, day: Day, model: IndividualGridModel) -> Process:
+        """Offer its remedial actions if the rules ask for them, and cut the proposed margins."""
+        cache = self.model.cache
         if rules := self.rules.optimises:
             start = yield from self.receive(InitialDomain, day, COORDINATOR)
-            task = start.domain, start.grids, rules, start.borders, self.area.tso
-            settings = self.once(DAY_AHEAD, day, lambda: optimise(*task))
-            self.send(COORDINATOR, ChosenActions(day, settings))
+            task = start.domain, start.grid, rules, start.borders, self.area.tso
+            self.send(COORDINATOR, ChosenActions(day, cache.call(optimise, *task)))
 
         proposal = yield from self.receive(ProposedDomain, day, COORDINATOR)
-        yield self.until(day, Moment.VALIDATION)
-        cuts = [self.rules.given_cuts or Adjustments.empty()] * len(proposal.domains)
-        fallbacks = list[Fallback]()
-        if self.rules.validates and self.rules.given_cuts is None:
+        yield self.until(day, VALIDATION)
+        usual, fallbacks = [Adjustments.empty()] * len(proposal.domains), list[Fallback]()
+        if self.rules.validates:
             tested = zip(proposal.domains, proposal.corners, strict=True)
-            answers = self.once(
-                DAY_AHEAD, day, lambda: [validate(*own, model, proposal.remedies) for own in tested]
-            )
-            cuts, fallbacks = [own[0] for own in answers], [f for own in answers for f in own[1]]
+            answers = [cache.call(validate, *own, model, proposal.remedies) for own in tested]
+            usual, fallbacks = [own[0] for own in answers], [f for own in answers for f in own[1]]
+        cnecs = OwnCnecs(day, proposal.domains, self.area.tso)
+        cuts = yield self.ask(
+            day, ValidationQuestion("validation", usual, day, model.outlook, cnecs)
+        )
         self.send(COORDINATOR, Validation(day, cuts, fallbacks))
 
+    def confirm_ntcs(self, day: Day, outlook: Outlook) -> Process:
+        proposal = yield from self.receive(ProposedNtc, day, COORDINATOR)
+        yield self.until(day, VALIDATION)
+        mw, borders = proposal.mw, proposal.borders
+        if len(borders):
+            mw = yield from self.ask(day, NtcQuestion("ntc", mw, day, outlook, borders))
+        self.send(COORDINATOR, ConfirmedNtc(day, borders, mw))
+
     def grid_model(
-        self, day: Day, outlook: Outlook, aligned: AlignedNetPositions
+        self, day: Day, outlook: Outlook, aligned: AlignedNetPositions, keys: KeyRules
     ) -> tuple[IndividualGridModel, list[Fallback]]:
+        """Its reference day shifted, or the coordinator's dispatch, or its own merit order."""
         fallbacks = []
-        if self.rules.shifts_reference_day:
-            if reference := self.diary.read("schedule", day, aligned.reference_lag):
+        if self.reference_days:
+            if reference := self.reference_days.before(day, aligned.reference_lag):
                 output = reference[1][same_time_of_day(day.time_of_day, reference[0])]
                 model = updated(outlook, output, aligned.link_flow)
-                weights = self.rules.keys.weights(model, day.window, day.times)
+                weights = keys.weights(model, day.window, day.times)
                 return shifted(model, weights, aligned.net_position), []
             detail = f"TSO {self.area.tso} has no reference day yet, and used its best forecast"
             fallbacks = [
@@ -169,7 +214,7 @@ class Tso(Actor):
         return best_forecast(outlook, system, aligned.net_position, aligned.link_flow), fallbacks
 
     def elements(self, overloaded: Index) -> Elements:
-        elements = self._elements_under(self.rules.margins)
+        elements = self.usual_elements
         if len(overloaded):
             cut = self.rules.overload_cut * np.isin(elements.line, overloaded)
             return replace(elements, fav=elements.fav + cut)
@@ -194,27 +239,57 @@ class Tso(Actor):
             )
 
         now = model(generation, consumption, "expected")
-        if self.rules.shifts_reference_day:
-            entry = day.time_of_day, now.dispatch.output
-            self.diary.write("schedule", day, entry, REFERENCE_DAYS)
+        self.record(day, *generation, *consumption)
+        if self.reference_days:
+            self.reference_days.write(day, (day.time_of_day, now.dispatch.output))
         more = "reserve", "margins", "undelivered"
         of_units = (placed(generator, _given(generation, name)) for name in more)
         self.send(COORDINATOR, AreaSchedule(day, now, *of_units))
         if self.rules.metered:
             units = yield from self.collect(Metering, day, self.companies)
-            now = model(units, (yield from self.collect(Metering, day, self.suppliers)), "actual")
+            loads = yield from self.collect(Metering, day, self.suppliers)
+            self.record(day, *units, *loads)
+            now = model(units, loads, "actual")
             self.send(COORDINATOR, AreaState(day, now))
 
-        plan = yield from self.receive(RedispatchPlan, day, COORDINATOR)
-        stages = now.dispatch, plan.before, plan.after
-        for receivers, schedules, numbers, changes in (
-            (self.companies, generation, generator, np.diff([d.output for d in stages], axis=0)),
-            (self.suppliers, consumption, bus, np.diff([d.served for d in stages], axis=0)),
-        ):
-            for receiver, sent in zip(receivers, schedules, strict=True):
-                own = np.searchsorted(numbers, sent.items)
-                self.send(receiver, Instruction(day, sent.items, *changes[:, :, own]))
+        plan = yield from self.redispatch(day, now.outlook)
+        self.instruct(day, now, plan, generation, consumption)
         yield from self.settle(day, outlook.fleet, plan, generation, consumption)
+
+    def redispatch(self, day: Day, outlook: Outlook) -> Waiting[RedispatchPlan]:
+        """Answer the coordinator's plan, and return the one that holds after all TSOs' answers."""
+        plan = yield from self.receive(RedispatchPlan, day, COORDINATOR)
+        answer = RedispatchDecision(day)
+        if len(outlook.fleet.generator):
+            answer = yield self.ask(
+                day, RedispatchQuestion("redispatch", answer, day, outlook, plan)
+            )
+        self.send(COORDINATOR, answer)
+        yield self.read(SecurityReport, day, COORDINATOR)
+        return [own for own in self.inbox(day, RedispatchPlan) if own.sender == COORDINATOR][-1]
+
+    def instruct(
+        self,
+        day: Day,
+        now: IndividualGridModel,
+        plan: RedispatchPlan,
+        generation: Sequence[UnitSchedule],
+        consumption: Sequence[DemandSchedule],
+    ) -> None:
+        area, fleet, stages = self.area, now.outlook.fleet, (now.dispatch, plan.before, plan.after)
+        for schedules, numbers, bus, sign, power in (
+            (generation, fleet.generator, fleet.generators.bus, 1, [d.output for d in stages]),
+            (consumption, area.bus, area.bus, -1, [d.served for d in stages]),
+        ):
+            changes, zones = np.diff(power, axis=0), area.buses.zone[area.local(bus)]
+            for sent in schedules:
+                own = numbers.searchsorted(sent.items)
+                ordered = changes[:, :, own]
+                for purpose, mw in zip((BALANCED, REDISPATCHED), sign * ordered, strict=True):
+                    self.record(
+                        day, Activation(sent.sender, ENERGY, zones[own], mw, purpose, sent.items)
+                    )
+                self.send(sent.sender, Instruction(day, sent.items, *ordered))
 
     def settle(
         self,
@@ -224,41 +299,37 @@ class Tso(Actor):
         generation: Sequence[UnitSchedule],
         consumption: Sequence[DemandSchedule],
     ) -> Process:
-        yield self.until(day, Moment.SETTLEMENT)
+        yield self.until(day, SETTLEMENT)
         area, bus, to_units = self.area, fleet.generators.bus, plan.to_units
         if (undelivered := _gather(day, fleet.generator, generation, "undelivered")).any():
-            published = yield from self.read_public(FinalCapacity, day, COORDINATOR)
-            prices = (yield from self.read_public(MarketOutcome, day, EXCHANGE)).outcome.prices
+            published = yield from self.read(FinalCapacity, day, COORDINATOR)
+            prices = (yield from self.read(MarketOutcome, day, EXCHANGE)).outcome.prices
             owed = undelivered * prices[:, published.capacity.bus_node[bus]]
-            to_units = to_units | {UNDELIVERED: -owed}
+            to_units = {**to_units, UNDELIVERED: -owed}
 
-        def paid(payee: Account, due: dict[str, Floats], own: Index, at: Index) -> list[Payment]:
+        def paid(payee: Account, due: Mapping[str, Floats], own: Index, at: Index) -> list[Payment]:
             zone, payer = area.buses.zone[area.local(at[own])], self.address.account()
             return [
                 payment
                 for kind, rate in due.items()
                 for payment in payments_by_zone(
-                    kind, payer, payee, rate[:, own].sum(axis=0) * day.hours, zone, payer_too=True
+                    kind, payer, payee, rate[:, own] * day.hours, zone, payer_too=True
                 )
             ]
 
-        for receivers, schedules, numbers, due, at in (
-            (self.companies, generation, fleet.generator, to_units, bus),
-            (
-                self.suppliers if plan.to_buses else (),
-                consumption,
-                area.bus,
-                plan.to_buses,
-                area.bus,
-            ),
+        for schedules, numbers, due, at in (
+            (generation, fleet.generator, to_units, bus),
+            (consumption if plan.to_buses else (), area.bus, plan.to_buses, area.bus),
         ):
-            for receiver, sent in zip(receivers, schedules, strict=False):
-                own = np.searchsorted(numbers, sent.items)
-                self.send(receiver, Statement(day, paid(receiver.account(), due, own, at)))
+            for sent in schedules:
+                payments = paid(sent.sender.account(), due, numbers.searchsorted(sent.items), at)
+                self.record(day, *payments)
+                self.send(sent.sender, Statement.of(day, payments))
         if plan.action_cost.any():
             every = np.arange(len(area.action))
-            wear = paid(UPKEEP, {ACTIONS: plan.action_cost}, every, area.action_buses)
-            self.send(PUBLIC, Statement(day, wear))
+            payments = paid(UPKEEP, {ACTIONS: plan.action_cost}, every, area.action_buses)
+            self.record(day, *payments)
+            self.publish(Statement.of(day, payments))
 
 
 def _given(messages: Sequence[Any], name: str) -> list[tuple[Index, Floats]]:

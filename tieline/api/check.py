@@ -4,7 +4,8 @@ import numpy as np
 
 from tieline.grid.security.conditions import Grids
 from tieline.grid.terminals import TERMINAL
-from tieline.scenarios.inputs import Inputs, prepare
+from tieline.runner.preparation import prepare
+from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.keys.schema import Scenario
 from tieline.scenarios.keys.values import rule_name
 

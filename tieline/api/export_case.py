@@ -18,7 +18,8 @@ from tieline.results.folder import Result, load
 from tieline.results.periods import Time, find_time, run_time, shown
 from tieline.results.storage.manifest import SUMMARY
 from tieline.results.storage.staging import staged_file
-from tieline.scenarios.inputs import Inputs, prepare
+from tieline.runner.preparation import prepare
+from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.keys.loading import load_scenario
 
 ENDINGS = {"matpower": ".m", "pypsa": ".nc"}

@@ -1,12 +1,14 @@
 """Run a study."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from tieline.api.run import announce, log, require_workers
+from tieline.agents.cast import checked_additions
+from tieline.agents.design import Additions
+from tieline.api.run import announce, require_workers
 from tieline.errors import InputError, SolverError
 from tieline.results.result import Result, load
 from tieline.results.storage import manifest
@@ -16,10 +18,16 @@ from tieline.results.study.report import study_report
 from tieline.results.study.result import StudyResult
 from tieline.results.study.runs import Entry
 from tieline.results.study.ties import tie_warnings
-from tieline.runner.dispatcher import Dispatcher, Progress, Run
+from tieline.runner.dispatcher import Dispatcher, Progress
+from tieline.runner.living import reasons_for_order
+from tieline.runner.preparation import CaseReader, prepare
+from tieline.runner.runs import Run, log
 from tieline.runner.workers.pool import mishaps, worker_pool
-from tieline.scenarios.inputs import CaseReader, Inputs, prepare
+from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.study.plan import Plan, Source, plan_study
+from tieline.simulation.agent import Agent
+from tieline.simulation.decisions import Policy
+from tieline.simulation.ownership import detached
 
 
 def study(
@@ -32,20 +40,23 @@ def study(
     settings: Sequence[str] = (),
     overwrite: bool = False,
     progress: Progress | None = None,
+    agents: Sequence[Agent] = (),
+    policies: Mapping[str, Policy] | None = None,
 ) -> StudyResult:
     """Run every design of a study and compare them. A design that fails does not stop the others.
 
     `source` is a TOML file, a mapping of the same keys, or the name of a bundled study. `settings`
     are texts like those of `--set`. Designs that `out` already holds are not run again. By default
     there is a local worker for each core; `scheduler` is the address of a Dask cluster's instead.
+    `agents` and `policies` are as in `tieline.run`, and each design has its own copies of them.
     """
     if workers is not None and scheduler is not None:
         raise InputError("give workers or a scheduler, not both")
     require_workers(count := _cores() if workers is None else workers)
-    plan = plan_study(source, settings, full)
+    additions, plan = checked_additions(agents, policies), plan_study(source, settings, full)
     place = None if out is None else Path(out).expanduser()
     with claimed(place):
-        done = _completed(plan, place, overwrite, count, scheduler, progress)
+        done = _completed(plan, additions, place, overwrite, count, scheduler, progress)
     for warning in done.summary["warnings"]:
         log.warning(warning)
     return done
@@ -53,13 +64,14 @@ def study(
 
 def _completed(
     plan: Plan,
+    additions: Additions,
     place: Path | None,
     overwrite: bool,
     count: int,
     scheduler: str | None,
     progress: Progress | None,
 ) -> StudyResult:
-    prepared, errors = _prepared(plan)
+    prepared, errors = _prepared(plan, additions)
     results = _kept(plan, prepared, place, overwrite) if place else {}
     if place:
         folder.begin(place)
@@ -72,13 +84,15 @@ def _completed(
             runs[run] = entry
     busy = sum(run.at_once for run in runs)
     inputs = [run.inputs for run in runs]
-    with worker_pool(max(min(count, busy), 1), scheduler if busy else None, inputs) as hands:
-        for run, error in Dispatcher(list(runs), hands, progress).finished():
-            if error is None:
-                results[runs[run].name] = run.finish()
-            else:
+    with worker_pool(max(min(count, busy), 1), scheduler if busy else None, inputs) as pool:
+        for run in Dispatcher(list(runs), pool, progress).finished():
+            try:
+                run.raise_any_error()
+            except Exception as error:
                 errors[runs[run].name] = _explained(error)
-        losses = mishaps(hands)
+            else:
+                results[runs[run].name] = run.finish()
+        losses = mishaps(pool)
 
     entries = [replace(entry, error=errors.get(entry.name)) for entry, _ in plan.designs]
     warnings = [f'The design "{own.name}" failed: {own.error}' for own in entries if own.error]
@@ -95,12 +109,15 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _prepared(plan: Plan) -> tuple[dict[str, Inputs], dict[str, str]]:
+def _prepared(plan: Plan, additions: Additions) -> tuple[dict[str, Inputs], dict[str, str]]:
     """Where no design at all can run, that is the study's error."""
     reader, prepared, errors = CaseReader(), {}, {}
     for entry, scenario in plan.designs:
         try:
-            prepared[entry.name] = prepare(scenario, reader.case_of(scenario))
+            inputs = prepare(scenario, detached(additions) if additions else None, reader)
+            if additions:  # they may name agents that this design lacks
+                reasons_for_order(inputs)
+            prepared[entry.name] = inputs
         except (InputError, SolverError) as error:
             errors[entry.name] = str(error)
     if not prepared:

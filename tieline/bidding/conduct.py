@@ -8,12 +8,11 @@ from tieline.arrays import Floats, Index, Prices
 from tieline.bidding.offers import Offer, Terms
 from tieline.grid.case import Generators
 from tieline.grid.costs import dearest_cost
-from tieline.grid.opf.rules import LOCAL_PRICE, RedispatchRules
+from tieline.grid.opf.rules import LOCAL_PRICE, Lowered, RedispatchRules
 from tieline.market.orders import SELL
 
 HONEST, INC_DEC, LEARNING = "honest", "inc-dec", "learning"
 MARK_UPS = np.array([0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 1.0])
-LAG = 2  # days back to the last one that is over and settled when bids are due
 _APART = 0.01  # prices closer than this are the same to a bidder
 
 
@@ -34,8 +33,8 @@ class Expectation:
         reference = np.where(low < high, spot.T.clip(low, high), spot.T).T
         return cls(local, local - reference[:, bus_node])
 
-    def take(self, periods: slice, items: Index | slice) -> "Expectation":
-        return Expectation(self.local[periods, items], self.premium[periods, items])
+    def at(self, buses: Index) -> "Expectation":
+        return Expectation(self.local[:, buses], self.premium[:, buses])
 
     def gamed(self, offer: Offer, terms: Terms) -> Offer:
         """A unit that expects to be raised holds out for the local price; one that expects to be
@@ -50,7 +49,7 @@ class Expectation:
         steps = replace(steps, price=first, rise=last - first)
         return replace(offer, orders=replace(offer.orders, steps=steps))
 
-    def margins(self, units: Generators, rules: RedispatchRules) -> Prices:
+    def margins(self, units: Generators, times: np.ndarray, rules: RedispatchRules) -> Prices:
         """(up and down, periods, units): the most that a unit can ask beyond its cost, if the TSOs
         are still to take its last MW at the local price. If all get that price, it asks none."""
         if rules.pricing == LOCAL_PRICE:
@@ -59,17 +58,16 @@ class Expectation:
         up = (self.local - rules.up_price(dearest_cost(units)) - up_charge) * (
             self.premium > _APART
         )
-        down = (rules.refund(units.cost) - down_charge - self.local) * (self.premium < -_APART)
+        refund = rules.refund(units.cost, Lowered(units, times))
+        down = (refund - down_charge - self.local) * (self.premium < -_APART)
         return np.array([up, down]).clip(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Conduct:
     behaviour: str = HONEST
-    observes: bool = False  # whether inc-dec goes by past prices, or else by `foresight`
+    observes: bool = False  # whether inc-dec goes by past prices, or else by foresight
     exploration: float = 0.1
-    foresight: Expectation | None = None  # over the run's periods
-    first_period: int = 0  # of the run, in the case's series
 
     @property
     def foresees(self) -> bool:

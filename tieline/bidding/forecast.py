@@ -9,6 +9,7 @@ from tieline.grid.case import Generators
 from tieline.grid.costs import energy_cost
 
 REMEMBERED_DAYS = 3
+OWN_STRATEGY = "a strategy from Python, which may go by past prices"
 USUAL_PRICE = 50.0  # the first guess of a bidder that has no plant to judge by
 
 

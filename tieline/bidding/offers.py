@@ -5,13 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from tieline.arrays import MW, Index, Prices, Text, tiled
 from tieline.errors import InputError
 from tieline.grid.case import Generators
 from tieline.grid.state import UnitState
 from tieline.market.book import AuctionRules
-from tieline.market.orders import BUY, SELL, Acceptance, Orders, Steps
+from tieline.market.orders import BUY, NONE, SELL, Acceptance, Orders, Steps
+from tieline.simulation.ownership import name_of
+
+_SLACK_MW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,23 @@ class Offer:
             for name in ("step_item", "block_item", "store_item")
         )
         return cls(Orders.join([part.orders for part in parts]), *items)
+
+    def __add__(self, other: "Offer") -> "Offer":
+        return Offer.join([self, other])
+
+    def extent(self, side: float, periods: int, items: int) -> MW:
+        """(periods, items): the most that the auction could accept of its sales, or purchases."""
+        orders, blocks, stores = self.orders, self.orders.blocks, self.orders.stores
+        whole, none = blocks.side == side, Acceptance.nothing(orders)
+        ways = np.stack([stores.sell_mw * (side == SELL), stores.buy_mw * (side == BUY)], axis=1)
+        steps = orders.steps.quantity * (orders.steps.side == side)
+        free = Acceptance(steps, 1.0 * whole * (blocks.exclusive_group == NONE), none.active, ways)
+        most = side * self.sold(free, periods, items)
+        for group in set(blocks.exclusive_group[whole].tolist()) - {NONE}:
+            own, largest = whole & (blocks.exclusive_group == group), np.zeros((items, periods))
+            np.maximum.at(largest, self.block_item[own], blocks.quantity[own])
+            most += largest.T
+        return most
 
     def among(self, rows: Index) -> "Offer":
         """An offer for some `rows` of a table, as one for the whole table."""
@@ -118,9 +139,18 @@ class DemandStrategy(Protocol):
 
 def checked(offer: Offer, day: Prospect, strategy: object) -> Offer:
     """A strategy may be a user's, so what it returns is checked before it reaches the exchange."""
-    source = f"bidding: {type(strategy).__name__}.offer"
+    source = f"bidding: {name_of(strategy)}.offer"
     if not isinstance(offer, Offer):
         raise InputError(f"{source} must return an offer, such as day.sell(price, quantity).")
+    try:
+        require_sound(offer, day)
+    except InputError as error:
+        raise InputError(f"{source}, {error}") from None
+    return offer
+
+
+def require_sound(offer: Offer, day: Prospect) -> None:
+    """Raise `InputError` for a price or a quantity that no exchange would take."""
     rules = day.terms.rules
     floor = -np.inf if rules.nodal else rules.min_price
     for table in (offer.orders.steps, offer.orders.blocks):
@@ -137,7 +167,30 @@ def checked(offer: Offer, day: Prospect, strategy: object) -> Offer:
         ):
             if wrong.any():
                 at = wrong.argmax()
-                raise InputError(
-                    f'{source}, "{table.id[at]}": found {values[at]:g}, expected {expected}.'
-                )
-    return offer
+                raise InputError(f'"{table.id[at]}": found {values[at]:g}, expected {expected}.')
+
+
+def require_within(offer: Offer, day: Prospect, usual: Offer, times: pd.DatetimeIndex) -> None:
+    """Raise `InputError` for orders that are not for the bidder's own units or buses, or that add
+    up to more than those can do. What the `usual` offer holds is always allowed."""
+    orders, shape = offer.orders, day.available.shape
+    tables = orders.steps, orders.blocks, orders.stores
+    for table, items in zip(
+        tables, (offer.step_item, offer.block_item, offer.store_item), strict=True
+    ):
+        is_own = len(items) == len(table) and ((items >= 0) & (items < shape[1])).all()
+        if not (is_own and np.array_equal(table.zone, day.zone[items])):
+            raise InputError("some orders are not for its own units or buses, in their own zones")
+    if (orders.steps.period + orders.steps.length > shape[0]).any():
+        raise InputError(f"some orders lie beyond the day's {shape[0]} periods")
+    if isinstance(day, UnitProspect):
+        limits = day.available, day.units.charge_limit(day.available)
+    else:
+        limits = (-day.available).clip(0), day.available.clip(0)
+    for side, verb, limit in zip((SELL, BUY), ("sell", "buy"), limits, strict=True):
+        asked, most = offer.extent(side, *shape), np.maximum(limit, usual.extent(side, *shape))
+        for period, item in np.argwhere(asked > most + _SLACK_MW)[:1]:
+            raise InputError(
+                f"{day.id[item]} at {times[period]:%H:%M}: the orders add up to "
+                f"{asked[period, item]:,.10g} MW, but it can {verb} {most[period, item]:,.10g} MW."
+            )

@@ -17,10 +17,12 @@ from tieline.errors import InputError
 from tieline.grid.actions import Actions
 from tieline.grid.case import Buses, Case, Generators, Lines, Links
 from tieline.grid.network import Network, components
-from tieline.grid.security.conditions import Conditions, Grids, Ratings, flows_under
+from tieline.grid.security.conditions import CommonGrid, Conditions, Grids, Ratings, flows_under
 from tieline.grid.security.contingencies import Contingencies
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch, System
+from tieline.simulation.sealing import preset, sealed
+from tieline.simulation.timeline import Day
 
 Table = TypeVar("Table", bound=Columns)
 
@@ -106,7 +108,7 @@ class Fleet:
 
 @lru_cache(64)  # every day brings the same tables
 def _in_order(tables: tuple[Generators, ...], order: bytes) -> Generators:
-    return Generators.join(tables).take(np.frombuffer(order, dtype=np.intp))
+    return sealed(Generators.join(tables).take(np.frombuffer(order, dtype=np.intp)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,9 +156,9 @@ class Interconnection:
         contingencies: Contingencies,
         actions: Actions,
     ) -> None:
-        self.buses, self.contingencies, self.actions = buses, contingencies, actions
-        self.network = Network(len(buses), lines, links)
-        self._grids: dict[tuple[str, str], Grids] = {}
+        self.buses, self.contingencies, self.actions = sealed((buses, contingencies, actions))
+        self.network = Network(len(buses), *sealed((lines, links)))
+        self._common: dict[tuple[str, str], CommonGrid] = {}
         self.zones: Text
         self.zones, self.bus_zone = np.unique(self.buses.zone, return_inverse=True)
 
@@ -223,14 +225,15 @@ class Interconnection:
         one, other = np.sort([self.buses.tso[lines.from_bus], self.buses.tso[lines.to_bus]], axis=0)
         return np.where(one == other, one, one + " + " + other)
 
-    def grids(self, security: str, mode: str) -> Grids:
+    def common(self, security: str, mode: str) -> CommonGrid:
         """For "n-1" with every contingency, for "n-0" with none."""
-        if (security, mode) not in self._grids:
+        if (security, mode) not in self._common:
             listed = self.contingencies.take(np.full(len(self.contingencies), security == "n-1"))
-            self._grids[security, mode] = Grids(
-                self.network, listed, self.buses.pickup_mw, self.actions, mode
-            )
-        return self._grids[security, mode]
+            network, rest = self.network, (sealed(listed), self.buses.pickup_mw, self.actions, mode)
+            own = sealed(CommonGrid(network.lines, network.links, *rest))
+            preset(own, "grids", Grids(network, *rest))
+            self._common[security, mode] = own
+        return self._common[security, mode]
 
     def ratings(self, outlooks: Sequence[Outlook]) -> Ratings | None:
         parts = [outlook.ratings for outlook in outlooks if outlook.ratings is not None]
@@ -247,10 +250,11 @@ class Interconnection:
     def by_zone(self, by_bus: MW) -> MW:
         return sum_by(by_bus, self.bus_zone, len(self.zones))
 
-    def system(self, outlooks: Sequence[Outlook], lost_load_cost: float, hours: float) -> System:
+    def system(self, outlooks: Sequence[Outlook], lost_load_cost: float, day: Day) -> System:
         fleet = Fleet.join([outlook.fleet for outlook in outlooks])
         demand = side_by_side([o.area.bus for o in outlooks], [o.demand for o in outlooks])
-        return System(fleet.generators, fleet.available, demand, lost_load_cost, hours, fleet.state)
+        own = fleet.generators, fleet.available, demand, lost_load_cost
+        return System(*own, day.hours, fleet.state, times=day.local_times)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,13 @@ import numpy as np
 from tieline.arrays import MW, Floats, Index, share
 from tieline.capacity.areas import IndividualGridModel, Outlook
 from tieline.capacity.methods import Capacity
-from tieline.grid.opf.scopf import merit_order, without_intertemporal_limits
+from tieline.grid.network import Network
+from tieline.grid.opf.redispatch import Redispatcher
+from tieline.grid.opf.rules import Blocs, RedispatchRules
+from tieline.grid.opf.scopf import NodalDispatch, Scopf, merit_order, without_intertemporal_limits
+from tieline.grid.security.conditions import CommonGrid, Conditions, Ratings
 from tieline.grid.system import Dispatch, Segments, System
+from tieline.grid.topology.rules import ActionRules, Control
 from tieline.market.auction import Auction
 from tieline.market.book import AuctionRules, Book
 from tieline.market.orders import BUY, SELL, Orders, Steps
@@ -33,6 +38,57 @@ _MISMATCH_MW = 1e-3
 class BaseCase(Protocol):
     def dispatch(self, system: System, nodal: Callable[[], Dispatch]) -> Dispatch:
         """The whole grid's expected dispatch. `nodal()` gives the secure one of least cost."""
+
+
+class BaseCaseSolver:
+    """Works out base cases of one grid, on models that it keeps alive.
+
+    Without `limited`, no line has a limit.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._scopf = network, Scopf(network)
+        self._autarky: Redispatcher | None = None
+
+    def nodal(
+        self, system: System, conditions: Sequence[Conditions], limited: bool
+    ) -> NodalDispatch:
+        """The secure dispatch of least cost."""
+        return self._scopf.dispatch(system, _watched(conditions, limited))
+
+    def zero_exchange(
+        self, system: System, conditions: Sequence[Conditions], limited: bool, bus_zone: Index
+    ) -> NodalDispatch:
+        """The same with every zone on its own."""
+        links = len(self._network.links)
+        if self._autarky is None:
+            blocs = Blocs(bus_zone, np.ones(links, dtype=bool))
+            self._autarky = Redispatcher(self._network, blocs, RedispatchRules())
+        idle = Dispatch(0 * system.available, 0 * system.demand, np.zeros((len(conditions), links)))
+        flexible = without_intertemporal_limits(system)
+        done = self._autarky.redispatch(flexible, idle, _watched(conditions, limited))
+        fallbacks = [replace(own, kind=f"base case: {own.kind}") for own in done.fallbacks]
+        return NodalDispatch(done.dispatch, fallbacks)
+
+
+def _watched(conditions: Sequence[Conditions], limited: bool) -> list[Conditions]:
+    if limited:
+        return list(conditions)
+    return [own.watching(np.zeros(len(own.network.lines), dtype=bool)) for own in conditions]
+
+
+def cheapest_actions(
+    grid: CommonGrid,
+    operated: CommonGrid,
+    limits: ActionRules,
+    system: System,
+    ratings: Ratings | None,
+) -> Control:
+    """The remedial actions that make the secure dispatch cheapest."""
+    from tieline.grid.topology.control import TopologyControl  # Pyomo is slow to load
+
+    control = TopologyControl(grid.grids, limits, RedispatchRules(), operated=operated.grids)
+    return control.choose(system, ratings)
 
 
 def reference_lag(day: date, holidays: Collection[date]) -> int:

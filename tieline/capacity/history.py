@@ -9,9 +9,7 @@ from tieline.capacity.areas import Interconnection
 from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.grid.system import Dispatch, System
 from tieline.grid.weather import ErrorModel, Sites
-
-FLOW_LAG = 3  # days back to the last one that is over on D-2
-BALANCE_LAG = 2  # and on D-1
+from tieline.simulation.sealing import Frozen
 
 
 def flow_errors(
@@ -43,7 +41,7 @@ def estimated_covariance(deviations: Sequence[MW]) -> Floats:
     return past.T @ past / len(past)
 
 
-class ModelledErrors:
+class ModelledErrors(Frozen):
     """Errors of the model's sizes on the `system`'s forecasts. Virtual hubs have none."""
 
     def __init__(
@@ -56,6 +54,7 @@ class ModelledErrors:
         self._of_loads = model.deviation(loads, system.demand)
         self._model, self._sites, self._hubs = model, Sites.join([plants, loads]), hubs
         self._zone = np.append(grid.bus_zone[units.bus], grid.bus_zone)
+        self.seal()
 
     def covariance(self, of_units: MW) -> Floats:
         """(periods, hubs, hubs), with these standard deviations for the units."""

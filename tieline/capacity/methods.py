@@ -8,13 +8,13 @@ import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Text
 from tieline.capacity.areas import Interconnection
-from tieline.capacity.flow_based.domain import FlowBasedDomain
+from tieline.capacity.flow_based.domain import FlowBasedDomain, PublishedDomain
 from tieline.capacity.flow_based.margins import Margins
 from tieline.capacity.flow_based.rows import RowLabels, label_rows
 from tieline.capacity.ntc import extracted_capacities, transfer_capacities
 from tieline.capacity.trade import Trade
 from tieline.grid.actions import Setting
-from tieline.grid.security.conditions import Conditions
+from tieline.grid.security.conditions import DayConditions
 from tieline.grid.security.region import Security
 from tieline.market.book import Outcome
 from tieline.market.network import Alternative, Borders, Coupling
@@ -70,7 +70,7 @@ class Situation:
     """What the coordinator has when it sets a day's capacity."""
 
     grid: Interconnection
-    conditions: list[Conditions]
+    conditions: DayConditions
     trade: Trade
     domains: list[FlowBasedDomain]  # there if the method needs them
     all_zones: Callable[[], FlowBasedDomain]  # the domain as if no zone were outside the region
@@ -87,7 +87,17 @@ class Method(Protocol):
     def needs_domain(self) -> bool:
         """Whether TSOs must build grid models and a domain on D-2."""
 
+    def ntc_borders(self, situation: Situation) -> tuple[Index, MW]:
+        """The AC borders that have an NTC, and its MW (borders, periods)."""
+
     def capacity(self, situation: Situation) -> Capacity: ...
+
+
+class _WithoutNtc:
+    needs_domain = False
+
+    def ntc_borders(self, situation: Situation) -> tuple[Index, MW]:
+        return np.zeros(0, dtype=np.intp), np.zeros((0, len(situation.conditions)))
 
 
 @dataclass(frozen=True)
@@ -113,6 +123,9 @@ class Ntc:
             np.isnan(given), compute(situation.grid, situation.all_zones())[needed], given
         )
 
+    def ntc_borders(self, situation: Situation) -> tuple[Index, MW]:
+        return np.arange(len(situation.grid.borders[0])), self.room(situation)
+
     def capacity(self, situation: Situation) -> Capacity:
         grid, links = situation.grid, situation.grid.network.links
         ac = _ac_borders(grid, room := self.room(situation))
@@ -128,6 +141,10 @@ class FlowBased:
     ntc: Ntc = field(default_factory=Ntc)  # for the borders of zones outside the region
     default_mw: float = 0.0  # per border and direction, where a calculation fails
     needs_domain = True
+
+    def ntc_borders(self, situation: Situation) -> tuple[Index, MW]:
+        outer = np.flatnonzero(situation.domains[0].hubs.outer)
+        return outer, self.ntc.room(situation, outer)
 
     def capacity(self, situation: Situation) -> Capacity:
         grid, domain, trade = situation.grid, situation.domains[0], situation.trade
@@ -151,20 +168,18 @@ class FlowBased:
             grid.network.links.id, start, end, situation.link_room, *others
         )
         limits = trade.position_limits and _for_hubs(trade.position_limits, len(hubs.names))
-        coupling = Coupling(hubs.names, hubs.region, borders, domain, lta, limits)
-        if len(situation.domains) > 1:
-            options = (
-                Alternative(own.recipe.name, own, _cost(grid, own)) for own in situation.domains
-            )
+        published = tuple(PublishedDomain(own.periods) for own in situation.domains)
+        coupling = Coupling(hubs.names, hubs.region, borders, published[0], lta, limits)
+        if len(published) > 1:
+            pairs = zip(situation.domains, published, strict=True)
+            options = (Alternative(own.recipe.name, rows, _cost(grid, own)) for own, rows in pairs)
             coupling = replace(coupling, domain=None, alternatives=tuple(options))
         nominations = _nominations(situation, room, carried)
-        return Capacity(coupling, grid.bus_zone, links, tuple(situation.domains), nominations)
+        return Capacity(coupling, grid.bus_zone, links, published, nominations)
 
 
-class CopperPlate:
+class CopperPlate(_WithoutNtc):
     """Unlimited trade between all zones that lines or links connect."""
-
-    needs_domain = False
 
     def capacity(self, situation: Situation) -> Capacity:
         grid, links = situation.grid, situation.grid.network.links
@@ -177,8 +192,8 @@ class CopperPlate:
         )
 
 
-class Nodal:
-    needs_domain = False
+class Nodal(_WithoutNtc):
+    """A price at every bus, within the secure region."""
 
     def capacity(self, situation: Situation) -> Capacity:
         grid, links = situation.grid, situation.grid.network.links
@@ -192,7 +207,7 @@ class Nodal:
 class NodalDomain:
     """The secure region itself, with a zone per bus."""
 
-    conditions: list[Conditions]
+    conditions: DayConditions
     line_owners: Text
 
     def at(self, period: int) -> Limits:

@@ -13,7 +13,7 @@ from tieline.arrays import MW, Floats, Index, Mask
 from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.capacity.flow_based.rows import leaves
 from tieline.grid.actions import LINK, SHIFTER, Choice, Setting, combined, undone
-from tieline.grid.security.conditions import PREVENTIVE, THREE_STAGE, Grids
+from tieline.grid.security.conditions import PREVENTIVE, THREE_STAGE, CommonGrid, Grids
 from tieline.grid.security.region import INTACT, Security
 from tieline.grid.topology.rules import ActionRules
 from tieline.solver import highs
@@ -32,7 +32,7 @@ class RaoRules:
 
 def optimise(
     domain: FlowBasedDomain,
-    grids: Grids,
+    grid: CommonGrid,
     rules: RaoRules,
     borders: tuple[Index, Index],
     tso: str | None = None,
@@ -40,10 +40,10 @@ def optimise(
 ) -> tuple[Setting, ...]:
     """Add to the domain's settings. A `tso` uses its own actions, for its own CNECs.
 
-    `grids` has at least the domain's contingencies. `shift` (periods, hubs) moves the dispatch
+    `grid` has at least the domain's contingencies. `shift` (periods, hubs) moves the dispatch
     from the base case by the keys.
     """
-    recipe, settings = domain.recipe, []
+    recipe, grids, settings = domain.recipe, grid.grids, []
     injection = recipe.injection + recipe.link_flow @ grids.network.link_injection.T
     for period in range(len(injection)):
         if shift is not None:
@@ -68,10 +68,8 @@ class Margins:
         tso: str | None,
     ) -> None:
         rows = leaves(domain.calculated[period])[0]
-        security, selection = (
-            rows.security.on(rows.security.network, np.ones(rows.security.states, dtype=bool)),
-            rows.shape.selection,
-        )
+        main, selection = domain.conditions[period].parts[0], rows.shape.selection
+        security = main.on(main.network, np.ones(main.states, dtype=bool))
         rows = replace(rows, security=security)
         self.injection, shape = injection, (len(security.network.lines), security.states)
         keys = rows.every()[::2]

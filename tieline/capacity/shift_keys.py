@@ -1,7 +1,7 @@
 """Generation shift keys: where in a zone a change of its net position happens."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -13,6 +13,7 @@ from tieline.errors import InputError
 from tieline.grid.case import Series
 from tieline.grid.state import is_running
 from tieline.grid.terminals import TERMINAL
+from tieline.simulation.ownership import name_of
 from tieline.solver.fallback import Fallback
 
 Model = IndividualGridModel
@@ -93,6 +94,14 @@ SHIFT_KEYS: dict[str, ShiftKey | ByBus | None] = {
 }
 
 
+@dataclass(frozen=True)
+class KeyScale:
+    """What the merge needs to know of a TSO's key: weights of the same `key` can be compared."""
+
+    key: str
+    zone_share: float
+
+
 @dataclass(frozen=True, eq=False)
 class KeyRules:
     """One TSO's key. Where it is None, `table` holds the shares of the TSO's buses."""
@@ -101,6 +110,17 @@ class KeyRules:
     table: Series | None = None
     resolution: str = "hourly"
     zone_share: float = np.nan  # of each zone that it shares with other TSOs
+
+    @property
+    def name(self) -> str:
+        """As in a scenario, or that of the user's class."""
+        plain = replace(self.key, all_units=False) if isinstance(self.key, ByUnit) else self.key
+        return next((name for name, own in SHIFT_KEYS.items() if own == plain), name_of(self.key))
+
+    @property
+    def scale(self) -> "KeyScale":
+        every = " of all units" * (isinstance(self.key, ByUnit) and self.key.all_units)
+        return KeyScale(self.name + every, self.zone_share)
 
     def weights(self, model: Model, periods: slice, times: pd.DatetimeIndex) -> Floats:
         """(periods, buses), checked, as the key may be a user's."""
@@ -112,7 +132,7 @@ class KeyRules:
             weights = np.asarray(self.key.weights(model), dtype=float)
         if weights.shape not in (shape, shape[1:]) or not np.isfinite(weights).all():
             raise InputError(
-                f'gsk: {type(self.key).__name__} must give TSO "{model.outlook.area.tso}" finite '
+                f'gsk: {name_of(self.key)} must give TSO "{model.outlook.area.tso}" finite '
                 f"weights of shape {shape[1:]} or {shape}; found shape {weights.shape} with "
                 f"{np.count_nonzero(~np.isfinite(weights))} values that are not finite"
             )
@@ -132,7 +152,7 @@ def merge_keys(
     grid: Interconnection,
     models: Sequence[Model],
     weights: Sequence[Floats],
-    rules: Sequence[KeyRules],
+    rules: Sequence[KeyScale],
 ) -> tuple[Floats, list[Fallback]]:
     """Each bus's share of its zone: (periods, buses).
 
@@ -166,7 +186,7 @@ def _by_share(
     weights: Floats,
     capacity: Floats,
     buses: Sequence[np.ndarray],
-    rules: Sequence[KeyRules],
+    rules: Sequence[KeyScale],
 ) -> tuple[Floats, list[Fallback]]:
     """The weights, scaled so that each TSO's add up to its share of the zone."""
     scaled, fallbacks = weights.copy(), []

@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Iterable
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,11 @@ def _stored_name(kind: type) -> str:
     return vars(kind).get("stored_as", kind.__name__)
 
 
+def _goes_unsaid(field: Field[Any], value: Any) -> bool:
+    """A number that was added after the first release is written only if it is not the default."""
+    return bool(field.metadata.get("added")) and isinstance(value, int) and value == field.default
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         kept = value[:1] if len(value) and (value == value[0]).all() else value  # equal rows once
@@ -54,8 +59,9 @@ def _plain(value: Any) -> Any:
         raw = np.ascontiguousarray(kept, dtype=_TYPES[value.dtype.kind]).tobytes()
         return head | {"type": value.dtype.kind, "values": base64.b64encode(raw).decode()}
     if is_dataclass(value):
+        parts = ((own, getattr(value, own.name)) for own in fields(value))
         return {"@": _stored_name(type(value))} | {
-            f.name: _plain(getattr(value, f.name)) for f in fields(value)
+            own.name: _plain(part) for own, part in parts if not _goes_unsaid(own, part)
         }
     if isinstance(value, dict):
         return {"@": "map", "items": _plain(list(value.items()))}

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 from tieline.arrays import MW, Floats, Index, Mask, at_nodes, sum_by
 from tieline.errors import InputError
 from tieline.grid.case import Lines, Links
+from tieline.simulation.sealing import read_only
 from tieline.solver.substitution import Substitution
 
 BASE_MVA = 100.0
@@ -51,7 +52,9 @@ class Network:
         self._small_ptdf: Floats | None = None
         if len(lines) * buses < 100_000:  # then one dense product is quicker than a sparse solve
             self._small_ptdf = self.ptdf(np.arange(len(lines)))
-        self.shift_flow = self._fixed_flow()
+        self.shift_flow = read_only(self._fixed_flow())
+        for shared in (on, self.node_island, self.island, self.offset):
+            shared.flags.writeable = False
 
     def rated(self, lines: Lines, offset: MW | None = None) -> "Network":
         """The same topology with other limits, shifts and fixed injections."""

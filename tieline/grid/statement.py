@@ -14,7 +14,7 @@ from pyomo.environ import ConcreteModel as Model
 
 from tieline.arrays import Index, Prices
 from tieline.grid.case import Lines, Links
-from tieline.grid.opf.rules import RedispatchRules
+from tieline.grid.opf.rules import Lowered, RedispatchRules
 from tieline.grid.system import Dispatch, System
 from tieline.solver.stated import DEFAULT_SOLVER, solve_stated
 
@@ -65,7 +65,7 @@ def redispatch(
         blocs_keep_their_positions(model, system, schedule, period, blocs[bus_zone])
         links_keep_their_schedules(model, schedule, period)
         last_resorts = last_resorts + model.emergency
-    up, down = _prices_of_moves(system, rules)
+    up, down = _prices_of_moves(system.at(period), rules)
     moves = sum(up[g] * model.up[g] + down[g] * model.down[g] for g in model.units)
     model.cost = pyo.Objective(expr=moves + system.lost_load_cost * last_resorts)
     optimum = _optimum(model, solver)
@@ -201,7 +201,7 @@ def _prices_of_moves(system: System, rules: RedispatchRules) -> tuple[Prices, Pr
     units = system.generators
     paid = np.where(units.cost >= 0, rules.up_cost_factor, 2 - rules.up_cost_factor) * units.cost
     share = np.where(units.cost >= 0, rules.down_cost_factor, 2 - rules.down_cost_factor)
-    refund = rules.compensation.refund(share * units.cost)
+    refund = rules.compensated(share * units.cost, Lowered.of(system)).ravel()
     curtailment = np.where(units.is_wind_or_sun, rules.curtailment_cost, 0.0)
     return paid + rules.volume_charge, rules.volume_charge + curtailment - refund
 

@@ -13,6 +13,8 @@ from tieline.grid.network import Network
 from tieline.grid.security.conditions import Conditions
 from tieline.grid.state import UnitState
 
+_BY_PERIOD = "available", "demand", "least", "times", "ordered"
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -24,6 +26,8 @@ class System:
     state: UnitState | None = None  # at the start; if unknown, units are free
     least: MW | None = None  # (periods, generators): must-run output beyond the units' own
     margins: Prices | None = None  # (up and down, periods, generators): bid beyond their costs
+    times: np.ndarray | None = None  # the periods' local starts, where a rule may go by them
+    ordered: MW | None = None  # (periods, generators): outputs that TSOs have fixed, or NaN
 
     @property
     def unit_state(self) -> UnitState:
@@ -39,10 +43,11 @@ class System:
     def at(self, period: int) -> "System":
         """One period, of units without memory."""
         own = slice(period, period + 1)
-        least = None if self.least is None else self.least[own]
-        margins = None if self.margins is None else self.margins[:, own]
-        series = {"available": self.available[own], "demand": self.demand[own]}
-        return replace(self, **series, least=least, margins=margins)  # type: ignore[arg-type]
+        series = {name: getattr(self, name) for name in _BY_PERIOD}
+        parts = {name: values[own] for name, values in series.items() if values is not None}
+        return replace(
+            self, **parts, margins=None if self.margins is None else self.margins[:, own]
+        )
 
     def with_reserves(self, conditions: Sequence[Conditions]) -> "System":
         """Leaving units the room that curative redispatch counts on."""
@@ -63,7 +68,10 @@ class System:
     def of(cls, case: Case, periods: slice, lost_load_cost: float = 4000.0) -> "System":
         available = case.availability.window(periods) * case.generators.capacity_mw
         demand = case.demand.window(periods)
-        return cls(case.generators, available, demand, lost_load_cost, case.minutes / 60)
+        times = case.times[periods].tz_localize(None).to_numpy()
+        return cls(
+            case.generators, available, demand, lost_load_cost, case.minutes / 60, times=times
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,20 +132,20 @@ class Segments:
 
     def of_generators(self, values: Floats) -> Floats:
         """A value per generator as one per slice, with 0 for demand and infeed."""
-        return self._padded(values[..., self.generator])
+        return self.padded(values[..., self.generator])
 
     @cached_property
     def cost(self) -> Prices:
         """One more MW costs `cost + slope * (floor + level)`."""
-        return self._padded(self._bands.cost)
+        return self.padded(self._bands.cost)
 
     @cached_property
     def slope(self) -> Floats:
-        return self._padded(self._bands.slope)
+        return self.padded(self._bands.slope)
 
     @cached_property
     def floor(self) -> MW:
-        return self._padded(self._start)
+        return self.padded(self._start)
 
     @cached_property
     def penalty(self) -> Prices:
@@ -169,6 +177,7 @@ class Segments:
         parts = reached - self._start, shed[:, self._loads], infeed[:, self._infeeds]
         return np.concatenate(parts, axis=1)
 
-    def _padded(self, values: Floats) -> Floats:
+    def padded(self, values: Floats) -> Floats:
+        """Values of the generators' slices, with 0 for those of demand and infeed."""
         others = np.zeros((*values.shape[:-1], sum(self._sizes[2:])))
         return np.concatenate([values, others], axis=-1)

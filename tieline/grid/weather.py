@@ -4,7 +4,7 @@ An error depends on the seed, the date and the item alone: not on the design, on
 or on the day on which a run starts. docs/uncertainty.md gives the equations.
 """
 
-import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Protocol
@@ -14,9 +14,11 @@ import numpy as np
 from tieline.arrays import Columns, Floats, Index, Text
 from tieline.grid.case import Buses, Generators, Series
 from tieline.grid.terminals import LOAD_SUFFIX
+from tieline.simulation.seeds import seeded
 
 PERFECT, SERIES, CASE, RANDOM = "perfect", "series", "case", "random"
 WIND, SUN, DEMAND = "wind", "sun", "demand"
+D2_HOUR, D1_HOUR = -38.0, -13.0  # D-2 10:00 and D-1 11:00, when the two stated forecasts are made
 _WAVES = 32  # of the field that neighbouring sites share
 _EARTH_KM = 6371.0
 
@@ -30,6 +32,8 @@ class Span(Protocol):
     def date(self) -> date: ...
     @property
     def hours(self) -> float: ...
+    @property
+    def time_of_day(self) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,24 +78,23 @@ class ErrorModel:
 
     def disturbed(self, sites: Sites, values: Floats, errors: Floats) -> Floats:
         """`errors` are in standard deviations. Shares stay from 0 to 1; demand keeps its sign."""
-        moved = values + errors * self.deviation(sites, values)
-        demand = np.where(moved * values > 0, moved, 0.0)
-        return np.where(sites.kind == DEMAND, demand, moved.clip(0, 1))
+        return _possible(sites, values, values + errors * self.deviation(sites, values))
 
-    def draw(self, sites: Sites, day: Span, stream: str) -> Floats:
-        """(periods, sites): errors of variance 1 before they are clipped."""
+    def draw(self, sites: Sites, day: Span, stream: str, count: int | None = None) -> Floats:
+        """(periods, sites), or `count` of those: errors of variance 1 before they are clipped."""
         periods = day.window.stop - day.window.start
-        shocks = np.zeros((periods, len(sites)))
+        rows = periods * (count or 1)
+        shocks = np.zeros((rows, len(sites)))
         for kind in sorted(set(sites.kind.tolist()) - {""}):
             at = np.flatnonzero(sites.kind == kind)
-            own = [self._rng(day, stream, kind, name).normal(size=periods) for name in sites.id[at]]
-            common = self._field(self._rng(day, stream, kind), sites.take(at), periods)
+            own = [self._rng(day, stream, kind, name).normal(size=rows) for name in sites.id[at]]
+            common = self._field(self._rng(day, stream, kind), sites.take(at), rows)
             rho = self.space_correlation
             shocks[:, at] = np.sqrt(rho) * common + np.sqrt(1 - rho) * np.transpose(own)
-        kept = self.time_correlation**day.hours
+        kept, each = self.time_correlation**day.hours, shocks.reshape(-1, periods, len(sites))
         for period in range(1, periods):
-            shocks[period] = kept * shocks[period - 1] + np.sqrt(1 - kept**2) * shocks[period]
-        return shocks.clip(-self.clip, self.clip)
+            each[:, period] = kept * each[:, period - 1] + np.sqrt(1 - kept**2) * each[:, period]
+        return (each if count else shocks).clip(-self.clip, self.clip)
 
     def covariance(self, sites: Sites, deviation: Floats, zone: Index, zones: int) -> Floats:
         """(periods, zones, zones) of each zone's summed errors, before any clipping."""
@@ -128,10 +131,9 @@ class ErrorModel:
         return seeded(self.seed, day.date, *names)
 
 
-def seeded(seed: int, day: date, *names: str) -> np.random.Generator:
-    """A generator of its own for each seed, day and names."""
-    text = "\n".join([str(seed), day.isoformat(), *names])
-    return np.random.default_rng(int.from_bytes(hashlib.sha256(text.encode()).digest()[:16]))
+def _possible(sites: Sites, values: Floats, moved: Floats) -> Floats:
+    demand = np.where(moved * values > 0, moved, 0.0)
+    return np.where(sites.kind == DEMAND, demand, moved.clip(0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +178,17 @@ class Weather:
     def replayed(self, values: Floats, day: Span, stream: str) -> Floats:
         return self.model.disturbed(self.sites, values, self.model.draw(self.sites, day, stream))
 
-    def forecast(self, day: Span, days_ahead: int) -> Floats:
-        source = self.sources.d1 if days_ahead == 1 else self.sources.d2
+    def forecast(self, day: Span, days_ahead: int, hour: float | None = None) -> Floats:
+        """The TSOs' forecast (2 days ahead) or the bidders' (1), made at an `hour` counted from
+        the day's start. By default that is the hour for which its source is stated."""
+        source, usual = (
+            (self.sources.d1, D1_HOUR) if days_ahead == 1 else (self.sources.d2, D2_HOUR)
+        )
+        if hour in (None, usual) or not self.can_surprise:
+            return self._stated(day, source, days_ahead)
+        return np.where(source == PERFECT, self.outcome(day), self._revised(day, hour))
+
+    def _stated(self, day: Span, source: Text, days_ahead: int) -> Floats:
         values = self.outcome(day)
         if (source == PERFECT).all():
             return values
@@ -189,3 +200,46 @@ class Weather:
             values = np.where(source == RANDOM, wrong, values)
         values = np.where(source == SERIES, self.series.window(day.window), values)
         return np.where(source == CASE, self.table.window(day.window), values)
+
+    def _revised(self, day: Span, hour: float) -> Floats:
+        """A Brownian path through the two stated forecasts that ends in each period's outcome."""
+        sources, outcome = self.sources, self.outcome(day)
+        early_source = np.where(sources.d2 == PERFECT, sources.d1, sources.d2)
+        early, late = self._stated(day, early_source, 2), self._stated(day, sources.d1, 1)
+        modelled = self.model.deviation(self.sites, outcome) * sources.error_scale
+        if hour > D1_HOUR:
+            size = np.where(sources.d1 == RANDOM, modelled, np.abs(late - outcome))
+            weight, noise = self._bridge(day, "late", D1_HOUR, day.time_of_day, hour)
+            moved = outcome + weight * (late - outcome) + size * noise
+        else:
+            is_modelled = (early_source == RANDOM) & (sources.d1 == RANDOM)
+            news = modelled * np.sqrt(self.model.d2_factor**2 - 1)
+            size = np.where(is_modelled, news, np.abs(early - late))
+            if hour >= D2_HOUR:
+                weight, noise = self._bridge(day, "early", D2_HOUR, np.array([D1_HOUR]), hour)
+            else:
+                back = np.array([D2_HOUR - hour])
+                walk = self._walk(day, "earlier", back)(back)
+                weight, noise = np.ones(1), walk / np.sqrt(D1_HOUR - D2_HOUR)
+            moved = late + weight * (early - late) + size * noise
+        return _possible(self.sites, np.where(outcome == 0, late, outcome), moved)
+
+    def _bridge(
+        self, day: Span, stream: str, start: float, end: Floats, hour: float
+    ) -> tuple[Floats, Floats]:
+        """The share w of the way from `hour` to each period's `end` that is left of the whole way
+        from `start`, and a Brownian bridge of variance w (1 - w)."""
+        whole, left = end - start, (end - hour).clip(0)
+        walk, weight = self._walk(day, stream, whole), (left / whole)[:, None]
+        return weight, (walk(left) - weight * walk(whole)) / np.sqrt(whole)[:, None]
+
+    def _walk(self, day: Span, stream: str, longest: Floats) -> Callable[[Floats], Floats]:
+        """A random walk with a step each hour, as a function of the hours walked in each period."""
+        count = int(np.ceil(longest.max()))
+        steps = self.model.draw(self.sites, day, f"revisions, {stream}", count)
+
+        def walked(hours: Floats) -> Floats:
+            taken = np.sqrt((hours - np.arange(count)[:, None]).clip(0, 1))
+            return np.sum(steps * taken[..., None], axis=0)
+
+        return walked

@@ -46,6 +46,16 @@ class Domain(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class RowNames:
+    """The names of a domain's rows, by their positions."""
+
+    names: Text
+
+    def __call__(self, keys: Index) -> list[str]:
+        return self.names[keys].tolist()
+
+
+@dataclass(frozen=True, eq=False)
 class DomainRows:
     """One period of a domain, written out. A key is a row's position."""
 

@@ -12,7 +12,7 @@ _TRACE_MW = 1e-6
 
 def balancing_bill(system: System, before: MW, after: MW) -> Floats:
     """(periods, generators), per hour: balancing energy is paid at true cost."""
-    return RedispatchRules().bill(system.generators, before, after, system.unit_state, system.hours)
+    return RedispatchRules().bill(system, before, after)
 
 
 def imbalance_prices(

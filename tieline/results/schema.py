@@ -59,7 +59,8 @@ REPLAYED = (
     "shed_mwh",
 )
 
-ADDED = ("rights_rent", "uncongested_redispatch_mwh", "undelivered")  # a result of 0.1.0 has none
+# A result of 0.1.0 has none of these.
+ADDED = ("rights_rent", "uncongested_redispatch_mwh", "undelivered", "session_prices", "trades")
 
 INTERNAL = ("domain_inputs",)  # not for reading, so exported only by name
 
@@ -73,6 +74,9 @@ TABLES: dict[str, dict[str, str]] = {
     # A row per period and item.
     "totals": {"time": TIME} | _numbers(*FIGURES),
     "prices": {"time": TIME, "zone": TEXT, "price": NUMBER},
+    "session_prices": {"session": TEXT, "time": TIME, "zone": TEXT, "price": NUMBER},
+    # What each agent sold in each session, less what it bought, where that is not 0.
+    "trades": {"session": TEXT, "time": TIME} | _texts("agent", "zone") | _numbers("mw", "price"),
     "net_positions": {"time": TIME, "zone": TEXT} | _numbers("mw", "final_mw"),
     "demand": {"time": TIME, "zone": TEXT} | _numbers("demand_mw") | _SCHEDULES,
     "dispatch": {"time": TIME, "generator": TEXT} | _SCHEDULES,

@@ -15,7 +15,7 @@ from tieline.results import verdict
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.reports.figures import run_report
 from tieline.runner.checkpoints import Checkpoints
-from tieline.runner.chunks import State, chunks, combined
+from tieline.runner.chunks import Totals, chunks, combined
 from tieline.runner.replays import replay_summary
 from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.keys.loading import as_toml
@@ -28,10 +28,15 @@ class Assembly:
     """Takes the chunks in order, one in memory at a time. `out` changes only in `finish`."""
 
     def __init__(
-        self, inputs: Inputs, pieces: Checkpoints, out: Path | None, overwrite: bool
+        self, inputs: Inputs, checkpoints: Checkpoints, out: Path | None, overwrite: bool
     ) -> None:
-        self._inputs, self._pieces, self._out, self._overwrite = inputs, pieces, out, overwrite
-        self._states: list[State] = []
+        self._inputs, self._checkpoints, self._out, self._overwrite = (
+            inputs,
+            checkpoints,
+            out,
+            overwrite,
+        )
+        self._totals: list[Totals] = []
         self._unsent: list[pa.Table] = []
         self._closing = ExitStack()
 
@@ -43,8 +48,8 @@ class Assembly:
 
     @cached_property
     def _writer(self) -> ResultWriter:
-        """Opened late, to lie among the pieces: what a kill leaves there is cleared with them."""
-        case, scratch = self._inputs.case, self._pieces.folder
+        """Opened late, to lie among the checkpoints: what a kill leaves there is cleared with them."""
+        case, scratch = self._inputs.case, self._checkpoints.folder
         writer = self._closing.enter_context(
             ResultWriter(
                 self._out, overwrite=self._overwrite, timezone=case.times.tz, scratch=scratch
@@ -56,48 +61,50 @@ class Assembly:
 
     def advance(self, count: int) -> None:
         """Take those of the first `count` chunks that it has not had yet."""
-        for number in range(len(self._states), count):
-            piece = self._pieces.get(number)
-            self._states.append(State.read(piece.state).without_diaries())
-            self._merge(piece.table("messages"))
-            for name in piece.packed.keys() - {"messages"}:
-                self._writer.append_arrow(name, piece.table(name))
+        for number in range(len(self._totals), count):
+            chunk = self._checkpoints.get(number)
+            self._totals.append(Totals.read(chunk.totals))
+            self._merge(chunk.table("messages"))
+            for name in chunk.packed.keys() - {"messages"}:
+                self._writer.append_arrow(name, chunk.table(name))
 
-    def finish(self) -> Result:
-        inputs, states = self._inputs, self._states
+    def finish(self, clear: bool = True) -> Result:
+        """Put the result in its place, and unless told not to, `clear` the checkpoints."""
+        inputs, totals = self._inputs, self._totals
         self.advance(len(chunks(inputs)))
         self._writer.append_arrow("messages", *self._unsent)
-        honest = [own.honest_accounts for own in states if own.honest_accounts is not None]
-        accounts = accounts_table([own.accounts for own in states], honest)
+        benchmark = [own.benchmark_accounts for own in totals if own.benchmark_accounts is not None]
+        accounts = accounts_table([own.accounts for own in totals], benchmark)
         self._writer.append("accounts", accounts)
-        summary = _figures(states) | _about(inputs)
-        if honest:
+        summary = _figures(totals) | _about(inputs)
+        if benchmark:
             companies = pd.DataFrame(accounts).query("role == 'generator'")
             summary["gains"] = companies.groupby("agent")["gain"].sum().to_dict()
         summary["warnings"] = verdict.warnings(summary | {"tables": self._writer.rows})
         files = {"scenario.toml": as_toml(inputs.scenario)}
         result = self._writer.finish(summary, files, run_report)
-        self._pieces.clear()
+        if clear:
+            self._checkpoints.clear()
         return result
 
     def _merge(self, messages: pa.Table) -> None:
-        """Stretches overlap on the clock, but none has a message before this one's first."""
+        """Chunks overlap on the clock, but none has a message before this one's first."""
         merged = pa.concat_tables([*self._unsent, messages]).sort_by("time")
         settled = pc.sum(pc.less(merged["time"], pc.min(messages["time"]))).as_py()
         self._writer.append_arrow("messages", merged[:settled])
         self._unsent = [merged[settled:]]
 
 
-def _figures(states: list[State]) -> dict[str, Any]:
+def _figures(totals: list[Totals]) -> dict[str, Any]:
     def counted(name: str) -> dict[str, int]:
-        return dict(sorted(sum((Counter(getattr(own, name)) for own in states), Counter()).items()))
+        return dict(sorted(sum((Counter(getattr(own, name)) for own in totals), Counter()).items()))
 
     figures: dict[str, Any] = {
-        name: combined(name, [own.figures[name] for own in states]) for name in states[0].figures
+        name: combined(name, [own.figures[name] for own in totals]) for name in totals[0].figures
     }
     figures["fallbacks"] = counted("fallbacks")
-    if replayed := [own.replayed for own in states if own.replayed is not None]:
-        certain = [own.certain for own in states if own.certain is not None]
+    if replayed := [own.replayed for own in totals if own.replayed is not None]:
+        certain = [own.certain for own in totals if own.certain is not None]
         figures["replays"] = replay_summary(np.sum(replayed, axis=0), np.sum(certain, axis=0))
         figures["replay_fallbacks"] = counted("replay_fallbacks")
     return figures

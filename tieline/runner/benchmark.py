@@ -1,12 +1,13 @@
-"""The twin of a run in which all bid their costs: the yardstick for gains, and what is foreseen."""
+"""The competitive benchmark: a run's twin in which all bid their costs. Gains are measured against
+it, and inc-dec bidders with perfect foresight know its local prices."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from tieline.agents.entries import Calculated, Cleared, Operated
 from tieline.bidding.conduct import HONEST, Conduct, Expectation
 from tieline.scenarios.inputs import Inputs
-from tieline.tabulation.records import DayRecord
+from tieline.simulation.journal import Page
 
 
 def competitive_benchmark(inputs: Inputs) -> Inputs | None:
@@ -18,12 +19,15 @@ def competitive_benchmark(inputs: Inputs) -> Inputs | None:
     companies = {name: replace(own, mark_up=0.0) for name, own in design.companies.items()}
     design = replace(design, companies=companies, conduct=dict.fromkeys(companies, Conduct()))
     once = scenario.model_copy(update={"risk": scenario.risk.model_copy(update={"replays": 0})})
-    return replace(inputs, design=design, scenario=once)
+    return replace(inputs, design=design, scenario=once, additions=inputs.spare_additions)
 
 
-def foresight(twin: list[DayRecord]) -> Expectation | None:
-    """Over the twin's days, if it has a market for redispatch."""
-    if not (local := [own for day in twin if (own := day.report.local_prices) is not None]):
-        return None
-    spot = np.vstack([day.outcome.prices for day in twin])
-    return Expectation.of(np.vstack(local), spot, twin[0].capacity.bus_node)
+def foresight(benchmark: Sequence[Page]) -> dict[int, Expectation]:
+    """By the day's number, if there is a market for redispatch."""
+    return {
+        page.day.number: Expectation.of(
+            local, page[Cleared].outcome.prices, page[Calculated].capacity.bus_node
+        )
+        for page in benchmark
+        if (local := page[Operated].local_prices) is not None
+    }

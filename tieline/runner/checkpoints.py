@@ -12,26 +12,26 @@ import pyarrow as pa
 
 from tieline.results.storage.staging import PREFIX, staged_file
 
-_STATE = "state.json"
-_FORMAT = 2  # part of the folder's name, so that no other version reads it
+_TOTALS, _STATE = "totals.json", "state/"
+_FORMAT = 3  # part of the folder's name, so that no other version reads it
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """One chunk: its rows of each table, and as JSON its totals and what its agents remember."""
+    """One chunk: its rows of each table, and as JSON its totals."""
 
     packed: Mapping[str, bytes]
-    state: str
+    totals: str
 
     @classmethod
-    def of(cls, tables: Mapping[str, pa.Table], state: str) -> "Checkpoint":
+    def of(cls, tables: Mapping[str, pa.Table], totals: str) -> "Checkpoint":
         packed, options = {}, pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
         for name, table in tables.items():
             sink = pa.BufferOutputStream()
             with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
                 stream.write_table(table)
             packed[name] = sink.getvalue().to_pybytes()
-        return cls(packed, state)
+        return cls(packed, totals)
 
     def table(self, name: str) -> pa.Table:
         return pa.ipc.open_stream(self.packed[name]).read_all()
@@ -64,25 +64,37 @@ class Checkpoints:
             return number in self._held
         try:
             with zipfile.ZipFile(self.folder / f"{number}.zip") as archive:
-                return archive.testzip() is None and _STATE in archive.namelist()
+                return archive.testzip() is None and _TOTALS in archive.namelist()
         except (OSError, EOFError, zipfile.BadZipFile):
             return False
 
-    def put(self, number: int, piece: Checkpoint, lasting: bool = True) -> None:
-        if self.folder is None or not lasting:
-            self._held[number] = piece
+    def put(self, number: int, chunk: Checkpoint, state: Mapping[str, bytes] | None) -> None:
+        """With the files of the agents' `state` at its end. Without, it stays in memory."""
+        if self.folder is None or state is None:
+            self._held[number] = chunk
             return
         with staged_file(self.folder / f"{number}.zip") as path, zipfile.ZipFile(path, "w") as file:
-            file.writestr(_STATE, piece.state)
-            for name, content in piece.packed.items():
+            file.writestr(_TOTALS, chunk.totals)
+            for name, content in chunk.packed.items():
                 file.writestr(name, content)
+            for name, content in state.items():
+                file.writestr(_STATE + name, content)
 
     def get(self, number: int) -> Checkpoint:
-        if number in self._held or self.folder is None:
+        if number in self._held:
             return self._held[number]
+        files = self._files(number, of_state=False)
+        return Checkpoint(files, files.pop(_TOTALS).decode())
+
+    def state(self, number: int) -> dict[str, bytes]:
+        """The files of the agents' state at the end of a stored chunk."""
+        return self._files(number, of_state=True)
+
+    def _files(self, number: int, of_state: bool) -> dict[str, bytes]:
+        assert self.folder is not None
         with zipfile.ZipFile(self.folder / f"{number}.zip") as archive:
-            files = {name: archive.read(name) for name in archive.namelist()}
-        return Checkpoint(files, files.pop(_STATE).decode())
+            names = (name for name in archive.namelist() if name.startswith(_STATE) == of_state)
+            return {name.removeprefix(_STATE): archive.read(name) for name in names}
 
     def clear(self) -> None:
         """Once the result is in its place."""

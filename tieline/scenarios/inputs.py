@@ -7,25 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from tieline.agents.cast import Design, OperatingData
-from tieline.agents.timeline import Day, delivery_days
-from tieline.errors import InputError, did_you_mean
-from tieline.formats.case import read_case
-from tieline.formats.files.options import ReadOptions
+from tieline.agents.day_ahead import DAY_AHEAD, USUAL_GATE
+from tieline.agents.design import Additions, Design, OperatingData
+from tieline.errors import InputError
 from tieline.grid.case import Case
 from tieline.grid.network import Network
 from tieline.scenarios.bundled import CASES
-from tieline.scenarios.changes.apply import changed
 from tieline.scenarios.checks.refusals import require_runnable
 from tieline.scenarios.checks.unused_settings import unused_settings
 from tieline.scenarios.keys.schema import Scenario
-from tieline.scenarios.keys.values import choices_of
+from tieline.scenarios.keys.values import choices_of, rule_objects
 from tieline.scenarios.operating_data.contingencies_and_actions import equip
 from tieline.scenarios.operating_data.tables import operating_data_of
 from tieline.scenarios.rules.capacity import remedial_rules, shift_key_notes
 from tieline.scenarios.rules.design import design_of
 from tieline.scenarios.rules.uncertainty import uncertainty_notes
-from tieline.simulation.fingerprint import digest, rule_objects
+from tieline.simulation.fingerprint import code_and_attributes, digest
+from tieline.simulation.ownership import classes_in, detached
+from tieline.simulation.timeline import Day, delivery_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,10 @@ class Inputs:
     design: Design
     notes: list[str]
     source: Case  # before the scenario's grid keys and contingencies
+    additions: Additions
+    spare_additions: Additions  # for the run's twins, which share no variable with it
+    code_hash: str  # of the user's objects as they were given
+    answers: str = ""  # a hash of the decisions that were made by hand
 
     @property
     def left_out(self) -> list[str]:
@@ -55,33 +58,28 @@ class Inputs:
         return digest(self.source)
 
     @cached_property
-    def code_hash(self) -> str:
-        return digest(*rule_objects(self.scenario))
+    def has_objects(self) -> bool:
+        """Whether the user gave any agent, policy or rule as a Python object."""
+        return bool(self.additions or list(rule_objects(self.scenario)))
+
+    @cached_property
+    def classes(self) -> list[type]:
+        """Those of the user's objects."""
+        return classes_in([self.spare_additions, *rule_objects(self.scenario)])
 
     def hash(self) -> str:
-        """Of the case's values and the rules, wherever the files lie and however they are saved."""
+        """Of the case's values and the rules, wherever the files lie and however they are saved.
+        The usual session does not count, so that a hash stays what it was in earlier releases."""
         rules = self.scenario.model_dump(mode="json", exclude={"case", "files", "changes"})
-        return digest(rules, self.case_hash, self.code_hash)
+        if rules["session"] == {DAY_AHEAD: {"gate": USUAL_GATE}}:
+            del rules["session"]
+        return digest(rules, self.case_hash, self.code_hash + self.answers)
 
 
-class CaseReader:
-    """Reads each case once for all the scenarios that name it."""
-
-    def __init__(self) -> None:
-        self._read: dict[str, tuple[Case, list[str]]] = {}
-
-    def case_of(self, scenario: Scenario) -> tuple[Case, list[str]]:
-        """With the scenario's changes, and the notes on both."""
-        key = scenario.model_dump_json(include={"case", "files", "timezone"})
-        if key not in self._read:
-            self._read[key] = _read(scenario)
-        case, notes = self._read[key]
-        return changed(scenario, case, list(notes))
-
-
-def prepare(scenario: Scenario, read: tuple[Case, list[str]] | None = None) -> Inputs:
-    """`read` is what `CaseReader.case_of` gives, if that is already there."""
-    source, notes = read or CaseReader().case_of(scenario)
+def inputs_of(
+    scenario: Scenario, source: Case, notes: list[str], additions: Additions | None = None
+) -> Inputs:
+    """`source` is the case as read and changed, with the `notes` on that."""
     case = replace(source, availability=source.availability.without_defaults())
     lines, scale = case.lines, scenario.grid.line_scale
     limits = {name: getattr(lines, name) * scale for name in ("limit_mw", "emergency_limit_mw")}
@@ -106,23 +104,24 @@ def prepare(scenario: Scenario, read: tuple[Case, list[str]] | None = None) -> I
         scenario = scenario.model_copy(update={"case": str(Path(scenario.case).resolve())})
     notes += _notes(scenario, case, network)
     days = _days(scenario, case)
-    design = design_of(scenario, case, operating, days[0].first_period)
+    design = design_of(scenario, case, operating)
     require_runnable(scenario, case, operating, slice(days[0].window.start, days[-1].window.stop))
     notes += uncertainty_notes(scenario, case, design) + unused_settings(scenario, case, design)
     notes += shift_key_notes(case, design)
-    return Inputs(scenario, case, operating, network, days, design, notes, source)
+    added = additions or Additions()
+    spare, code = detached(added) if added else added, _code_hash(scenario, added)
+    return Inputs(
+        scenario, case, operating, network, days, design, notes, source, added, spare, code
+    )
 
 
-def _read(scenario: Scenario) -> tuple[Case, list[str]]:
-    if scenario.case in CASES:
-        if scenario.timezone:
-            raise InputError(f'timezone: the times of "{scenario.case}" have none; remove the key')
-        return CASES[scenario.case](), []
-    if not Path(scenario.case).exists():
-        hint = did_you_mean(Path(scenario.case).name, CASES)
-        raise InputError(f'case: no folder, workbook or bundled case "{scenario.case}".{hint}')
-    options = ReadOptions(timezone=scenario.timezone, **scenario.files.model_dump())
-    return read_case(Path(scenario.case), options)
+def _code_hash(scenario: Scenario, additions: Additions) -> str:
+    policies = sorted(additions.policies.items(), key=lambda own: str(own[0]))
+    own = [*rule_objects(scenario), *additions.agents]
+    return digest(
+        *map(code_and_attributes, own),
+        *((name, code_and_attributes(one)) for name, one in policies),
+    )
 
 
 def _days(scenario: Scenario, case: Case) -> list[Day]:

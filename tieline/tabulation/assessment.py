@@ -1,25 +1,32 @@
 """Some days of a run, valued at true cost and checked by a separate power flow."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from tieline.agents.addresses import GENERATOR, SUPPLIER
+from tieline.agents.entries import BALANCED, REDISPATCHED, Calculated, Cleared, Operated
+from tieline.agents.messages import DemandSchedule, Metering, UnitSchedule
 from tieline.arrays import MW, Floats, Mask, Text
 from tieline.errors import SolverError
 from tieline.grid.costs import true_cost
 from tieline.grid.opf.rules import Countertrading
 from tieline.grid.security.conditions import flows_under
 from tieline.grid.security.verification import check_flows
+from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch, System
-from tieline.market.settlement import BALANCING, IMBALANCE, REDISPATCH, RESERVE
 from tieline.operation.balancing import wanted
+from tieline.results.schema import FIGURES
 from tieline.scenarios.inputs import Inputs
+from tieline.simulation.journal import Activation, Page, gathered
 from tieline.solver.fallback import Fallback
+from tieline.tabulation.money import money_figures
 from tieline.tabulation.priced import priced_buses, priced_nodes
-from tieline.tabulation.records import DayRecord
 
 NOTICEABLE_MW = 1e-4  # less than this is rounding in a solver
 
@@ -27,23 +34,34 @@ NOTICEABLE_MW = 1e-4  # less than this is rounding in a solver
 class Assessment:
     """Arrays are (periods, ...), over all the days."""
 
-    def __init__(self, inputs: Inputs, records: Sequence[DayRecord]) -> None:
-        self.inputs, self.records = inputs, records
+    def __init__(self, inputs: Inputs, pages: Sequence[Page]) -> None:
+        self.inputs, self.pages = inputs, pages
         case, network = inputs.case, inputs.network
-        window = slice(records[0].day.window.start, records[-1].day.window.stop)
-        self.times, self.hours = case.times[window], records[0].day.hours
-        self.starts = [record.day.first_period - window.start for record in records]
-        available, demand = map(np.vstack, zip(*(day.actual for day in records), strict=True))
-        region = inputs.design.region
-        self.system = System(case.generators, available, demand, region.lost_load_cost, self.hours)
-        self.wanted = wanted(demand, self.joined(lambda record: record.declined))
-        self.undelivered = self.joined(lambda record: record.undelivered)
-        self.market = Dispatch.join([record.market for record in records])
-        self.balanced = Dispatch.join([record.balanced for record in records])
-        self.final = Dispatch.join([record.final for record in records])
-        self.prices = self.joined(lambda record: record.outcome.prices)
+        window = slice(pages[0].day.window.start, pages[-1].day.window.stop)
+        self.times, self.hours = case.times[window], pages[0].day.hours
+        self.starts = [page.day.first_period - window.start for page in pages]
+        self.spans = [slice(*ends) for ends in pairwise([*self.starts, len(self.times)])]
 
-        self.conditions = [own for record in records for own in record.conditions]
+        links = self.joined(lambda page: page[Operated].ahead.schedule.link_flow)
+        self.expected = self.actual = self._nominated("expected")  # availability and demand
+        self.scheduled = self.metered = Dispatch(*self._nominated("power"), links)
+        if pages[0].every(Metering):
+            self.actual = self._of_both_roles(Metering, "actual")
+            self.metered = Dispatch(*self._of_both_roles(Metering, "power"), links)
+        self.balanced = self._after(self.metered, BALANCED, links)
+        links = self.joined(lambda page: page[Operated].operation.redispatch.dispatch.link_flow)
+        self.final = self._after(self.balanced, REDISPATCHED, links)
+
+        self.undelivered = self.of_units("undelivered")
+        self.declined, self.declined_worth = map(self._of_buses, ("declined", "declined_worth"))
+        # What was sold and bought in the auction, whether or not it could be scheduled.
+        self.market = replace(self.scheduled, output=self.scheduled.output + self.undelivered)
+        lost_load_cost = inputs.design.region.lost_load_cost
+        self.system = System(case.generators, *self.actual, lost_load_cost, self.hours)
+        self.wanted = wanted(self.system.demand, self.declined)
+        self.prices = self.joined(lambda page: page[Cleared].outcome.prices)
+
+        self.conditions = [own for page in pages for own in page[Operated].operation.conditions]
         market, balanced, final = (
             stage.ac_injection(case.generators.bus, network)
             for stage in (self.market, self.balanced, self.final)
@@ -57,8 +75,50 @@ class Assessment:
             time = self.times[self.after.imbalance.argmax()]
             raise SolverError(f"at {time} the final dispatch is out of balance by {worst:g} MW")
 
-    def joined(self, part: Callable[[DayRecord], Floats]) -> Floats:
-        return np.concatenate([part(record) for record in self.records])
+    def joined(self, part: Callable[[Page], Any]) -> Floats:
+        return np.concatenate([part(page) for page in self.pages])
+
+    def of_units(self, name: str) -> Floats:
+        """(periods, generators): a field of the companies' schedules."""
+        size = len(self.inputs.case.generators)
+        return self.joined(lambda page: gathered(page.every(UnitSchedule), name, size))
+
+    def _of_buses(self, name: str) -> Floats:
+        size = len(self.inputs.case.buses)
+        return self.joined(lambda page: gathered(page.every(DemandSchedule), name, size))
+
+    def _nominated(self, name: str) -> tuple[MW, MW]:
+        return self.of_units(name), self._of_buses(name)
+
+    def _of_both_roles(self, kind: type, name: str, purpose: str = "") -> tuple[MW, MW]:
+        """(periods, generators) and (periods, buses): a field of metering, or of activations."""
+
+        def whole(role: str, size: int) -> MW:
+            def counts(own: Any) -> bool:
+                if purpose:
+                    return own.purpose == purpose and own.party.role == role
+                return own.sender.role == role
+
+            return self.joined(
+                lambda page: gathered([*filter(counts, page.every(kind))], name, size)
+            )
+
+        case = self.inputs.case
+        return whole(GENERATOR, len(case.generators)), whole(SUPPLIER, len(case.buses))
+
+    def _after(self, before: Dispatch, purpose: str, link_flow: MW) -> Dispatch:
+        raised, relieved = self._of_both_roles(Activation, "mw", purpose)
+        return Dispatch(before.output + raised, before.served - relieved, link_flow)
+
+    @cached_property
+    def states(self) -> list[UnitState]:
+        """Of all units, at the start of each day."""
+        return [
+            UnitState.join([own.state for own in sent]).take(
+                np.argsort(np.concatenate([own.items for own in sent]))
+            )
+            for sent in (page.every(UnitSchedule) for page in self.pages)
+        ]
 
     def long(self, name: str, key: str, ids: Text, **values: Floats) -> tuple[str, dict[str, Any]]:
         """A table with a row per period and item, from `values` (periods, items)."""
@@ -69,13 +129,19 @@ class Assessment:
     @cached_property
     def priced(self) -> Mask:
         """(periods, the auction's zones, buses or hubs): those whose price means something."""
-        return np.vstack([priced_nodes(self.inputs.case, day) for day in self.records])
+        case, days = self.inputs.case, zip(self.pages, self.spans, strict=True)
+        return np.vstack(
+            [
+                priced_nodes(case, page[Calculated].capacity, *(mw[at] for mw in self.expected))
+                for page, at in days
+            ]
+        )
 
     @cached_property
     def priced_buses(self) -> Mask:
         """The same for (periods, buses) at delivery."""
         case, island = self.inputs.case, self.inputs.network.island
-        return np.vstack([priced_buses(case, island, day) for day in self.records])
+        return priced_buses(case, island, self.conditions, *self.actual)
 
     @cached_property
     def shed(self) -> MW:
@@ -85,25 +151,18 @@ class Assessment:
     @cached_property
     def shortage(self) -> MW:
         """The demand that the auction left unserved."""
-        asked = self.joined(lambda day: wanted(day.expected[1], day.declined))
+        asked = wanted(self.expected[1], self.declined)
         return (asked - self.market.served).clip(0).sum(axis=1)
 
     @cached_property
     def unit_costs(self) -> Floats:
-        return self.cost(lambda day: day.final)
+        return self.cost(self.final)
 
-    def paid(self, *kinds: str) -> Floats:
-        """By TSOs to generators, per period and hour."""
-        known = [kind for kind in kinds if kind in self.records[0].to_units]
-        return self.joined(
-            lambda day: sum((day.to_units[k].sum(axis=1) for k in known), np.zeros(day.day.periods))
-        )
-
-    def cost(self, dispatch: Callable[[DayRecord], Dispatch]) -> Floats:
+    def cost(self, dispatch: Dispatch) -> Floats:
         """(periods, generators), per hour."""
-        units = self.system.generators
-        return self.joined(
-            lambda day: true_cost(units, dispatch(day).output, day.state, self.hours)
+        units, days = self.system.generators, zip(self.spans, self.states, strict=True)
+        return np.vstack(
+            [true_cost(units, dispatch.output[at], own, self.hours) for at, own in days]
         )
 
     @cached_property
@@ -111,43 +170,27 @@ class Assessment:
         """The summary's figures, period by period."""
         system, market, final = self.system, self.market, self.final
         units, rules = system.generators, self.inputs.design.region.redispatch
-        shed, helped = self.shed.sum(axis=1), self.joined(lambda record: record.report.emergency)
+        shed = self.shed.sum(axis=1)
+        helped = self.joined(lambda page: page[Operated].operation.redispatch.emergency)
+        penalty = self.joined(lambda page: page[Operated].operation.redispatch.penalty)
         traded = helped / 2 * isinstance(rules.cooperation, Countertrading)
-        metered = self.joined(lambda record: record.metered.output)
-        balancing_cost = self.paid(BALANCING, IMBALANCE, RESERVE)
-        bus_price = self.prices[:, self.records[0].capacity.bus_node]
         moved = np.abs(final.output - self.balanced.output).sum(axis=1)
-        generation_cost = self.unit_costs.sum(axis=1)
-        actions = self.inputs.operating.actions
-        wear = (
-            actions.costs([own.setting for own in self.conditions]).sum(axis=1)
-            if len(actions)
-            else 0 * generation_cost
-        )
-        given_up = self.joined(lambda record: record.declined_worth).sum(axis=1)
-        payments = np.sum(bus_price * market.served, axis=1)
-        revenue = np.sum(bus_price[:, units.bus] * market.output, axis=1)
-        rent, rights = self.joined(lambda day: day.capacity.rents(day.outcome).T).T
-        paid_back = np.sum(bus_price[:, units.bus] * self.undelivered, axis=1)
-        redispatch_cost = self.paid(REDISPATCH) - paid_back + wear
+        generation_cost, given_up = self.unit_costs.sum(axis=1), self.declined_worth.sum(axis=1)
+        money = {name: paid / self.hours for name, paid in money_figures(self.pages).items()}
+        money["producer_surplus"] = money.pop("producer_revenue") - generation_cost
         short_of_must_run = np.minimum(units.must_run_mw, system.available) - final.output.clip(0)
         unused_infeed = final.served - system.demand
         per_hour = {
-            "market_cost": self.cost(lambda day: day.market).sum(axis=1)
+            "market_cost": self.cost(market).sum(axis=1)
             + system.lost_load_cost * self.shortage
             + given_up,
-            "dispatch_cost": generation_cost + system.lost_load_cost * shed + given_up + wear,
+            "dispatch_cost": generation_cost
+            + system.lost_load_cost * shed
+            + given_up
+            + money["action_cost"],
             "generation_cost": generation_cost,
-            "consumer_payments": payments,
-            "congestion_rent": rent,
-            "rights_rent": rights,
-            "redispatch_cost": redispatch_cost,
-            "action_cost": wear,
-            "redispatch_penalty": self.joined(lambda record: record.report.penalty)
-            + rules.countertrade_charge * traded,
-            "balancing_cost": balancing_cost,
-            "producer_surplus": revenue + redispatch_cost + balancing_cost - wear - generation_cost,
-            "consumer_cost": payments + redispatch_cost + balancing_cost - rent,
+            **money,
+            "redispatch_penalty": penalty + rules.countertrade_charge * traded,
             "demand_mwh": system.demand.sum(axis=1),
             "demand_response_mwh": (system.demand - self.wanted).sum(axis=1),
             "demand_response_cost": given_up,
@@ -160,23 +203,25 @@ class Assessment:
             + unused_infeed.clip(0).sum(axis=1),
             "emergency_mwh": helped - 2 * traded,
             "countertrade_mwh": traded,
-            "balancing_mwh": np.abs(self.balanced.output - metered).sum(axis=1),
+            "balancing_mwh": np.abs(self.balanced.output - self.metered.output).sum(axis=1),
             "co2_t": final.output @ units.co2_t_per_mwh,
         }
         totals = {name: _without_dust(rate) * self.hours for name, rate in per_hour.items()}
-        for name in self.records[0].gaps:  # a day's figure stands in its first period
+        gaps = [_gaps(page) for page in self.pages]
+        for name in gaps[0]:  # a day's figure stands in its first period
             totals[name] = np.zeros(len(self.times))
-            totals[name][self.starts] = [record.gaps[name] for record in self.records]
+            totals[name][self.starts] = [own[name] for own in gaps]
         overload = self.after.overload.max(axis=1, initial=0.0)
-        return totals | {"max_overload_mw": _without_dust(overload)}
+        totals["max_overload_mw"] = _without_dust(overload)
+        return {name: totals[name] for name in FIGURES}
 
     @cached_property
     def fallbacks(self) -> list[Fallback]:
         """Those that agents reported, and every period that needed a last resort."""
         found = [
             Fallback(start + fallback.period, fallback.kind, fallback.detail)
-            for start, record in zip(self.starts, self.records, strict=True)
-            for fallback in record.fallbacks
+            for start, page in zip(self.starts, self.pages, strict=True)
+            for fallback in page.every(Fallback)
         ]
         totals = self.totals
         for kind, power, what in (
@@ -190,6 +235,16 @@ class Assessment:
             for period in np.flatnonzero(power > NOTICEABLE_MW).tolist():
                 found.append(Fallback(period, kind, f"{power[period]:,.3f} MW {what}"))
         return sorted(found, key=lambda fallback: fallback.period)
+
+
+def _gaps(page: Page) -> dict[str, float]:
+    """The most money that a better selection of orders, commitment or set of actions could gain."""
+    clearing, operated, hours = page[Cleared].clearing, page[Operated], page.day.hours
+    return {
+        "auction_gap": clearing.bound - clearing.welfare,
+        "commitment_gap": operated.operation.redispatch.gap * hours,
+        "action_gap": operated.planning_gap + operated.operation.control.gap * hours,
+    }
 
 
 def _without_dust(values: Floats) -> Floats:

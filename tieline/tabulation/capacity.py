@@ -6,28 +6,37 @@ from typing import Any
 
 import numpy as np
 
-from tieline.arrays import Index
+from tieline.agents.entries import Calculated, Cleared, Operated
+from tieline.arrays import Floats, Index, Text
 from tieline.capacity.flow_based.compliance import shortfalls
 from tieline.capacity.flow_based.margins import Margins
 from tieline.capacity.flow_based.rows import AlikeRows, RowLabels
 from tieline.formats.codec import encode
+from tieline.market.book import Outcome
+from tieline.market.risk.chance import Cover
 from tieline.results.domains.stored import StoredDay, StoredGrid
+from tieline.simulation.cache import Cache
+from tieline.simulation.journal import Page
 from tieline.tabulation.assessment import Assessment
-from tieline.tabulation.records import DayRecord
 
 Table = tuple[str, dict[str, Any]]
 
 
-def capacity_tables(run: Assessment) -> Iterator[Table]:
-    yield "binding_cnecs", _binding_cnecs(run)
-    if not run.records[0].domains:
+def capacity_tables(run: Assessment, cache: Cache) -> Iterator[Table]:
+    calculated = [page[Calculated] for page in run.pages]
+    yield "binding_cnecs", _binding_cnecs(run, cache)
+    if not calculated[0].domains:
         return
     if run.inputs.design.region.actions.alternatives != "none":
-        names = [day.domains[number].recipe.name for day in run.records for number in day.chosen]
+        names = [
+            page[Calculated].domains[number].recipe.name
+            for page in run.pages
+            for number in page[Cleared].outcome.choices
+        ]
         yield "chosen_domains", {"time": run.times, "domain": names}
     yield "domain_inputs", _domain_inputs(run)
-    for start, record in zip(run.starts, run.records, strict=True):
-        for recipe in (domain.recipe for domain in record.domains if len(domain.recipe.cuts)):
+    for start, day in zip(run.starts, calculated, strict=True):
+        for recipe in (domain.recipe for domain in day.domains if len(domain.recipe.cuts)):
             cuts = recipe.cuts
             where = {"time": run.times[start + cuts.period], "domain": [recipe.name] * len(cuts)}
             row = {"line": run.inputs.case.lines.id[cuts.line], "outage": cuts.outage}
@@ -36,23 +45,20 @@ def capacity_tables(run: Assessment) -> Iterator[Table]:
                 "validation",
                 where | row | {"tso": cuts.tso, "cut_mw": cuts.mw, "reason": cuts.reason},
             )
-    if run.records[0].capacity.rows:
-        yield "minimum_margins", _minimum_margins(run)
+    if calculated[0].capacity.rows:
+        yield "minimum_margins", _minimum_margins(run, cache)
 
 
-def _binding_cnecs(run: Assessment) -> dict[str, Any]:
+def _binding_cnecs(run: Assessment, cache: Cache) -> dict[str, Any]:
     periods: list[int] = []
     shadow_prices: list[float] = []
     labels, margins = [], []
-    for start, record in zip(run.starts, run.records, strict=True):
-        binding = record.outcome.binding
-        periods += (start + binding.period).tolist()
-        shadow_prices += binding.shadow_price.tolist()
-        for period, keys, (named, own) in _described(record):
+    for start, page in zip(run.starts, run.pages, strict=True):
+        outcome, cover = page[Cleared].outcome, page[Cleared].cover
+        periods += (start + outcome.binding.period).tolist()
+        shadow_prices += outcome.binding.shadow_price.tolist()
+        for named, own in cache.call(_described, page[Calculated], outcome, cover):
             labels.append(named)
-            if record.cover:
-                more = record.cover.frm(period[0], record.domains[0].at(period[0]).factors(keys))
-                own = replace(own, frm=own.frm + more)
             margins.append(own)
     terms = Margins.join(margins)
     power = {f"{name}_mw": mw for name, mw in (vars(terms) | {"ram": terms.ram}).items()}
@@ -60,18 +66,23 @@ def _binding_cnecs(run: Assessment) -> dict[str, Any]:
     return when | vars(RowLabels.join(labels)) | power
 
 
-def _described(record: DayRecord) -> Iterator[tuple[Index, Index, tuple[RowLabels, Margins]]]:
-    """The binding rows after their periods and keys: a period's at a time, or all if alike."""
-    binding, domains = record.outcome.binding, record.capacity.rows
+def _described(
+    day: Calculated, outcome: Outcome, cover: Cover | None
+) -> list[tuple[RowLabels, Margins]]:
+    """The binding rows: a period's at a time, or all at once if the periods are alike."""
+    binding, domains, found = outcome.binding, day.capacity.rows, []
     periods = sorted(set(binding.period.tolist()))
-    is_plain = len(record.domains) == 1 and domains and not record.cover
-    if periods and is_plain and (alike := AlikeRows.of(record.domains[0].periods, periods)):
-        margins = alike.margins(binding.period, binding.key)
-        yield binding.period, binding.key, (alike.first.labels(binding.key), margins)
-        return
+    is_plain = len(day.domains) == 1 and domains and not cover
+    if periods and is_plain and (alike := AlikeRows.of(day.domains[0].periods, periods)):
+        return [(alike.first.labels(binding.key), alike.margins(binding.period, binding.key))]
     for period in periods:
-        domain, own = domains[record.chosen[period]], binding.take(binding.period == period)
-        yield own.period, own.key, (domain.labels(period, own.key), domain.margins(period, own.key))
+        domain, keys = domains[outcome.choices[period]], binding.key[binding.period == period]
+        margins = domain.margins(period, keys)
+        if cover:
+            more = cover.frm(period, day.domains[0].at(period).factors(keys))
+            margins = replace(margins, frm=margins.frm + more)
+        found.append((domain.labels(period, keys), margins))
+    return found
 
 
 def action_tables(run: Assessment) -> Iterator[Table]:
@@ -91,12 +102,18 @@ def action_tables(run: Assessment) -> Iterator[Table]:
         )
 
 
-def _minimum_margins(run: Assessment) -> dict[str, Any]:
+def _shortfalls(
+    day: Calculated, chosen: Index, tsos: Text
+) -> list[tuple[Index, Floats, list[str]]]:
+    return [shortfalls(day.domains[own].at(period), tsos) for period, own in enumerate(chosen)]
+
+
+def _minimum_margins(run: Assessment, cache: Cache) -> dict[str, Any]:
     tsos = np.unique(run.inputs.case.buses.tso)
     found = [
-        shortfalls(record.domains[chosen].at(period), tsos)
-        for record in run.records
-        for period, chosen in enumerate(record.chosen)
+        own
+        for page in run.pages
+        for own in cache.call(_shortfalls, page[Calculated], page[Cleared].outcome.choices, tsos)
     ]
     columns = zip(
         ("rows_below", "lowest_share", "cnec"),
@@ -113,10 +130,9 @@ def _minimum_margins(run: Assessment) -> dict[str, Any]:
 def _domain_inputs(run: Assessment) -> dict[str, Any]:
     case, operating = run.inputs.case, run.inputs.operating
     parts = [
-        (start, "day", _stored(record))
-        for start, record in zip(run.starts, run.records, strict=True)
+        (start, "day", _stored(page)) for start, page in zip(run.starts, run.pages, strict=True)
     ]
-    if run.records[0].day.number == 0:
+    if run.pages[0].day.number == 0:
         rules = run.inputs.design.region.calculation.domain
         grid = StoredGrid(
             case.buses, case.lines, case.links, operating.contingencies, operating.actions, rules
@@ -126,19 +142,22 @@ def _domain_inputs(run: Assessment) -> dict[str, Any]:
     return {"time": run.times[starts], "part": names, "json": texts}
 
 
-def _stored(record: DayRecord) -> str:
-    outcome, coupling, cleared = record.outcome, record.capacity.coupling, None
-    if record.capacity.rows:
+def _stored(page: Page) -> str:
+    calculated, outcome, cover = page[Calculated], page[Cleared].outcome, page[Cleared].cover
+    coupling, cleared = calculated.capacity.coupling, None
+    if calculated.capacity.rows:
         each, borders = np.eye(len(coupling.zones)), coupling.borders
         cleared = outcome.net_positions - outcome.flows @ (
             each[borders.from_zone] - each[borders.to_zone]
         )
-    recipes = tuple(replace(domain.recipe, errors=None) for domain in record.domains)
-    past = record.domains[0].recipe.errors
-    errors = record.report.flow_errors, 0 if past is None else len(past)
-    spread = record.cover.spread if record.cover else None
-    room = np.array([own.link_range[1] for own in record.domains[0].conditions])
-    day = StoredDay(recipes, record.chosen, cleared, room, *errors, spread)
+    recipes = tuple(replace(domain.recipe, errors=None) for domain in calculated.domains)
+    past = calculated.domains[0].recipe.errors
+    errors = page[Operated].flow_errors, 0 if past is None else len(past)
+    spread = cover.spread if cover else None
+    room = np.array([own.link_range[1] for own in calculated.domains[0].conditions])
+    day = StoredDay(recipes, outcome.choices, cleared, room, *errors, spread)
+    if calculated.errors_lag is not None:
+        day = replace(day, errors_lag=calculated.errors_lag)
     if cleared is not None and len(lta := coupling.lta):
         rights = lta.capacity.reshape(len(lta), len(cleared)).T.clip(0)
         day = replace(day, rights=rights, right_ends=np.array([lta.from_zone, lta.to_zone]))

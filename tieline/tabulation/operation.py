@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tieline.agents.entries import BorderRent, Operated
 from tieline.arrays import Floats, group_rows, sum_by
 from tieline.grid.terminals import terminal_buses
 from tieline.operation.flow_decomposition import decompose
@@ -22,20 +23,22 @@ def operation_tables(run: Assessment) -> Iterator[Table]:
         yield from _flow_parts(run, every_line=region.sharing.decompose == "all")
     if region.sharing.decompose == "all":
         yield _adequacy(run)
-    for start, record in zip(run.starts, run.records, strict=True):
-        if (local := record.report.local_prices) is not None:
-            times = record.day.times.repeat(len(case.buses))
-            buses = np.tile(case.buses.id, len(local))
-            local = np.where(run.priced_buses[start : start + len(local)], local, np.nan)
+    for page, span in zip(run.pages, run.spans, strict=True):
+        if (local := page[Operated].local_prices) is not None:
+            times, buses = (
+                run.times[span].repeat(len(case.buses)),
+                np.tile(case.buses.id, len(local)),
+            )
+            local = np.where(run.priced_buses[span], local, np.nan)
             yield "local_prices", {"time": times, "bus": buses, "price": local.ravel()}
-        if record.reserve is not None and record.cover:
-            period, unit = np.nonzero(record.reserve)
-            price = record.cover.prices[period, record.capacity.bus_node[case.generators.bus[unit]]]
-            who = {"time": run.times[start + period], "generator": case.generators.id[unit]}
-            yield "reserves", who | {"mw": record.reserve[period, unit], "price": price}
-    if sent := [
-        (t, own) for t, day in zip(run.starts, run.records, strict=True) for own in day.income
-    ]:
+        ahead = page[Operated].ahead
+        if ahead.reserve is not None and ahead.reserve_prices is not None:
+            period, unit = np.nonzero(ahead.reserve)
+            price = ahead.reserve_prices[period, case.generators.bus[unit]]
+            who = {"time": run.times[span][period], "generator": case.generators.id[unit]}
+            yield "reserves", who | {"mw": ahead.reserve[period, unit], "price": price}
+    days = zip(run.starts, run.pages, strict=True)
+    if sent := [(start, own) for start, page in days for own in page.every(BorderRent)]:
         starts = np.concatenate([[start] * len(own.money) for start, own in sent])
         sides = np.hstack([np.vstack([own.zones, own.tsos]) for _, own in sent])
         names = dict(zip(("zone", "other_zone", "tso", "other_tso"), sides, strict=True))
@@ -50,10 +53,10 @@ def _balancing(run: Assessment) -> Iterator[Table]:
     def by_zone(by_bus: Floats) -> Floats:
         return sum_by(by_bus, zone, len(zones))
 
-    metered = run.joined(lambda day: day.metered.net_injection(units.bus))
-    prices = run.joined(lambda day: day.report.imbalance_prices)
+    metered = run.metered.net_injection(units.bus)
+    prices = run.joined(lambda page: page[Operated].operation.imbalance_prices)
     counts = (run.priced_buses & ~terminal_buses(run.inputs.case)).astype(float)
-    scheduled = run.joined(lambda day: day.scheduled.net_injection(units.bus))
+    scheduled = run.scheduled.net_injection(units.bus)
     yield run.long(
         "balancing",
         "zone",
@@ -66,9 +69,9 @@ def _balancing(run: Assessment) -> Iterator[Table]:
         "deviations",
         "generator",
         units.id,
-        expected_mw=run.joined(lambda day: day.expected[0]),
+        expected_mw=run.expected[0],
         available_mw=run.system.available,
-        metered_mw=run.joined(lambda day: day.metered.output),
+        metered_mw=run.metered.output,
         balanced_mw=run.balanced.output,
     )
 

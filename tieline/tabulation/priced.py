@@ -1,27 +1,31 @@
 """Where a price means something. The solver gives one everywhere, if only the middle of a range."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tieline.arrays import MW, Index, Mask, sum_by
+from tieline.capacity.methods import Capacity
 from tieline.grid.case import Case
 from tieline.grid.network import components
-from tieline.tabulation.records import DayRecord
+from tieline.grid.security.conditions import Conditions
 
 
-def priced_nodes(case: Case, day: DayRecord) -> Mask:
+def priced_nodes(case: Case, capacity: Capacity, available: MW, demand: MW) -> Mask:
     """(periods, the auction's zones, buses or hubs)"""
-    coupling = day.capacity.coupling
-    borders = coupling.borders
-    is_open = borders.capacity.reshape(len(borders), day.day.periods).T != 0
+    coupling, borders = capacity.coupling, capacity.coupling.borders
+    is_open = borders.capacity.reshape(len(borders), len(demand)).T != 0
     ends = np.array([borders.from_zone, borders.to_zone])
-    return _priced(case, day.expected, day.capacity.bus_node, coupling.region, ends, is_open)
+    return _priced(case, (available, demand), capacity.bus_node, coupling.region, ends, is_open)
 
 
-def priced_buses(case: Case, island: Index, day: DayRecord) -> Mask:
+def priced_buses(
+    case: Case, island: Index, conditions: Sequence[Conditions], available: MW, demand: MW
+) -> Mask:
     """(periods, buses), on the day of delivery."""
-    is_open = np.array([own.link_range.any(axis=0) for own in day.conditions])
+    is_open = np.array([own.link_range.any(axis=0) for own in conditions])
     ends = np.array([case.links.from_bus, case.links.to_bus])
-    return _priced(case, day.actual, np.arange(len(island)), island, ends, is_open)
+    return _priced(case, (available, demand), np.arange(len(island)), island, ends, is_open)
 
 
 def _priced(

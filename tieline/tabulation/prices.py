@@ -5,18 +5,20 @@ from itertools import groupby
 
 import numpy as np
 
+from tieline.agents.entries import Calculated, Cleared
 from tieline.arrays import Floats, Mask, Prices, group_rows
 from tieline.grid.case import Case
 from tieline.grid.terminals import terminal_buses
+from tieline.market.book import Outcome
 from tieline.market.network import Coupling
+from tieline.simulation.cache import Cache
 from tieline.tabulation.assessment import Assessment
 from tieline.tabulation.capacity import Table
-from tieline.tabulation.records import DayRecord
 
 
-def price_tables(run: Assessment) -> Iterator[Table]:
-    for start, record in zip(run.starts, run.records, strict=True):
-        coupling, outcome = record.capacity.coupling, record.outcome
+def price_tables(run: Assessment, cache: Cache) -> Iterator[Table]:
+    for start, page in zip(run.starts, run.pages, strict=True):
+        coupling, outcome = page[Calculated].capacity.coupling, page[Cleared].outcome
         kept = np.ones(outcome.prices.shape, dtype=bool)
         if run.inputs.design.terms.rules.nodal:
             kept = _telling_buses(coupling, outcome.prices, run.inputs.case)
@@ -30,7 +32,8 @@ def price_tables(run: Assessment) -> Iterator[Table]:
             row, hub = np.nonzero(kept[periods])
             number = row - np.searchsorted(periods, periods)[row]
             where = {"time": run.times[start + periods[row]], "hub": coupling.zones[hub]}
-            yield "binding_factors", where | {"row": number, "ptdf": _factors(record)[row, hub]}
+            factors = cache.call(_factors, coupling, outcome)
+            yield "binding_factors", where | {"row": number, "ptdf": factors[row, hub]}
 
 
 def _telling_buses(coupling: Coupling, prices: Prices, case: Case) -> Mask:
@@ -47,9 +50,9 @@ def _telling_buses(coupling: Coupling, prices: Prices, case: Case) -> Mask:
     return kept
 
 
-def _factors(record: DayRecord) -> Floats:
+def _factors(coupling: Coupling, outcome: Outcome) -> Floats:
     """(binding rows, hubs). Neighbouring periods with the same factors are asked together."""
-    binding, coupling = record.outcome.binding, record.capacity.coupling.within(record.chosen)
+    binding, coupling = outcome.binding, coupling.within(outcome.choices)
     limits = {period: coupling.limits(period) for period in set(binding.period.tolist())}
     rows = zip(map(limits.__getitem__, binding.period.tolist()), binding.key, strict=True)
     parts = []

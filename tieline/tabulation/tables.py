@@ -5,20 +5,24 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from tieline.agents.base import DAY_AHEAD, Shared, once
+from tieline.agents.entries import Calculated, Cleared
 from tieline.arrays import Floats, Text, share, sum_by
 from tieline.grid.case import Case
 from tieline.market.book import Book, Clearing
 from tieline.market.orders import SELL
 from tieline.market.reasons import block_reasons, complex_reasons
+from tieline.simulation.cache import Cache
+from tieline.simulation.journal import Payment
+from tieline.simulation.mailboxes import Logged
+from tieline.simulation.timeline import timestamps
 from tieline.tabulation.assessment import NOTICEABLE_MW, Assessment
-from tieline.tabulation.bids import KINDS, Bids
+from tieline.tabulation.bids import KINDS, Bids, bids_of
 from tieline.tabulation.capacity import Table, action_tables, capacity_tables
 from tieline.tabulation.operation import operation_tables
 from tieline.tabulation.prices import price_tables
+from tieline.tabulation.sessions import session_tables
 
 
 def case_tables(case: Case) -> Iterator[Table]:
@@ -31,7 +35,7 @@ def case_tables(case: Case) -> Iterator[Table]:
     yield "generators", where | _columns(units, "technology", "owner", "capacity_mw", "cost")
 
 
-def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
+def period_tables(run: Assessment, cache: Cache) -> Iterator[Table]:
     case, times, market, final = run.inputs.case, run.times, run.market, run.final
     zones, bus_zone = np.unique(case.buses.zone, return_inverse=True)
 
@@ -54,12 +58,13 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
     yield long("demand", "zone", zones, demand_mw=by_zone(run.system.demand), **served)
     yield long("dispatch", "generator", case.generators.id, **both(market.output, final.output))
     units, stores = case.generators, case.generators.is_store
-    charge = run.joined(lambda day: day.state.charges(units, day.final.output, run.hours))
+    days = zip(run.states, run.spans, strict=True)
+    charge = np.vstack([state.charges(units, final.output[at], run.hours) for state, at in days])
     yield long("storage", "generator", units.id[stores], charge_mwh=charge[:, stores])
     yield long("flows", "line", case.lines.id, **both(run.market_flow, run.after.flow))
     yield long("link_flows", "link", case.links.id, **both(market.link_flow, final.link_flow))
 
-    coupling = run.records[0].capacity.coupling
+    coupling = run.pages[0][Calculated].capacity.coupling
     both_priced = (
         run.priced[:, coupling.borders.from_zone] & run.priced[:, coupling.borders.to_zone]
     )
@@ -67,17 +72,17 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
         "borders",
         "border",
         coupling.borders.id,
-        capacity_mw=run.joined(lambda record: record.capacity.coupling.borders.capacity.T),
-        flow_mw=run.joined(lambda record: record.outcome.flows),
-        shadow_price=run.joined(lambda record: record.outcome.border_prices) * both_priced,
+        capacity_mw=run.joined(lambda page: page[Calculated].capacity.coupling.borders.capacity.T),
+        flow_mw=run.joined(lambda page: page[Cleared].outcome.flows),
+        shadow_price=run.joined(lambda page: page[Cleared].outcome.border_prices) * both_priced,
     )
     for end, zone in _columns(coupling.borders, "from_zone", "to_zone").items():
         columns[end] = np.tile(coupling.zones[zone], len(times))
     yield name, columns
 
-    yield from once(
-        shared, DAY_AHEAD, "tables", lambda: [*capacity_tables(run), *price_tables(run)]
-    )
+    yield from session_tables(run)
+    yield from capacity_tables(run, cache)
+    yield from price_tables(run, cache)
     yield from action_tables(run)
     yield from operation_tables(run)
     yield from _blocks(run)
@@ -88,20 +93,18 @@ def period_tables(run: Assessment, shared: Shared) -> Iterator[Table]:
     yield "fallbacks", {"time": times[[f.period for f in run.fallbacks]]} | reasons
 
 
-def messages_table(log: Sequence[tuple[Any, ...]], first: pd.Timestamp) -> Table:
-    """The clock counts minutes of local time from the midnight before `first`."""
-    sent, day, *texts = zip(*log, strict=True)
-    midnight = first.tz_localize(None).normalize()
-
-    def local(minutes: Floats) -> pd.DatetimeIndex:
-        times = midnight + pd.to_timedelta(minutes, unit="min")
-        earlier = np.ones(len(times), dtype=bool)
-        return times.tz_localize(first.tz, ambiguous=earlier, nonexistent="shift_forward")
-
-    when = {"time": local(np.array(sent)), "delivery_day": local(np.array(day) * 24 * 60)}
-    columns = "sender", "receiver", "kind", "summary", "sender_role", "receiver_role"
-    words = zip(columns, map(list, texts), strict=True)
-    return "messages", when | dict(words)
+def messages_table(log: Sequence[Logged]) -> Table:
+    sent, days, senders, receivers, kinds, summaries = zip(*log, strict=True)
+    clocks = {"time": sent, "delivery_day": [day.clock(0) for day in days]}
+    columns: dict[str, Any] = {
+        name: timestamps(own, days[0].timezone) for name, own in clocks.items()
+    }
+    for side, addresses in (("sender", senders), ("receiver", receivers)):
+        columns |= {
+            side: list(map(str, addresses)),
+            f"{side}_role": [own.role for own in addresses],
+        }
+    return "messages", columns | {"kind": list(kinds), "summary": list(summaries)}
 
 
 def _columns(table: Any, *names: str) -> dict[str, Any]:
@@ -109,10 +112,11 @@ def _columns(table: Any, *names: str) -> dict[str, Any]:
 
 
 def _blocks(run: Assessment) -> Iterator[Table]:
-    for start, record in zip(run.starts, run.records, strict=True):
-        for company, orders, accepted in record.conditional:
-            book = Book(orders, record.capacity.coupling, record.day.periods, record.day.minutes)
-            clearing, steps = Clearing(accepted, record.outcome, 0.0, 0.0), orders.steps
+    for start, page in zip(run.starts, run.pages, strict=True):
+        cleared = page[Cleared]
+        for company, orders, accepted in (own for own in cleared.bidders if not own[1].are_convex):
+            book = Book(orders, cleared.book.coupling, page.day.periods, page.day.minutes)
+            clearing, steps = Clearing(accepted, cleared.outcome, 0.0, 0.0), orders.steps
             offered, taken = (
                 sum_by(mw * steps.length, steps.complex_order + 1, len(orders.complex_orders) + 1)[
                     1:
@@ -139,8 +143,12 @@ def _blocks(run: Assessment) -> Iterator[Table]:
 
 
 def _bids(run: Assessment, zones: Text) -> dict[str, Any]:
-    bids = Bids.join([record.bids for record in run.records])
-    period = bids.period + np.repeat(run.starts, [len(record.bids) for record in run.records])
+    capacity = run.pages[0][Calculated].capacity
+    zone_of = np.zeros(len(capacity.coupling.zones), dtype=np.intp)
+    zone_of[capacity.bus_node] = zones.searchsorted(run.inputs.case.buses.zone)
+    days = [bids_of([own[1:] for own in page[Cleared].bidders], zone_of) for page in run.pages]
+    bids = Bids.join(days)
+    period = bids.period + np.repeat(run.starts, [len(own) for own in days])
     return {
         "time": run.times[period],
         "zone": pa.array(zones).take(bids.zone),
@@ -165,8 +173,8 @@ def _overloads(run: Assessment) -> dict[str, Any]:
 
 
 def _ledger(run: Assessment) -> dict[str, Any]:
-    paid = [payment for record in run.records for payment in record.payments]
-    days = np.repeat(run.starts, [len(record.payments) for record in run.records])
+    due = [[own for own in page.every(Payment) if own.is_due] for page in run.pages]
+    paid, days = [own for day in due for own in day], np.repeat(run.starts, list(map(len, due)))
     columns = {"time": run.times[days], "kind": [payment.kind for payment in paid]}
     for side in ("payer", "payee"):
         accounts = [getattr(payment, side) for payment in paid]

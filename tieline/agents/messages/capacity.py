@@ -4,21 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from tieline.agents.messages.words import count, energy, span
-from tieline.agents.post import Message
-from tieline.arrays import MW, Floats, Index
+from tieline.arrays import MW, Floats, Index, Text
 from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook
 from tieline.capacity.flow_based.cnecs import Adjustments, Elements, Listed
-from tieline.capacity.flow_based.domain import FlowBasedDomain
+from tieline.capacity.flow_based.domain import FlowBasedDomain, PublishedDomain
+from tieline.capacity.flow_based.frames import cnec_frame, shortfall_frame
+from tieline.capacity.flow_based.rows import AnyRows
 from tieline.capacity.methods import Capacity
-from tieline.capacity.shift_keys import KeyRules
+from tieline.capacity.shift_keys import KeyScale
 from tieline.capacity.validation.corners import Corners
 from tieline.capacity.validation.remedies import Remedies
 from tieline.grid.actions import Setting
-from tieline.grid.security.conditions import Grids
+from tieline.grid.security.conditions import CommonGrid
 from tieline.grid.system import Dispatch
 from tieline.market.risk.chance import Risk
+from tieline.simulation.labelled import ByPeriod
+from tieline.simulation.mailboxes import Message
 from tieline.solver.fallback import Fallback
 
 
@@ -35,6 +39,8 @@ class UnitForecast(Message):
 
 @dataclass(frozen=True, eq=False)
 class DemandForecast(Message):
+    """A supplier tells its TSO the demand that it expects at each bus."""
+
     items: Index  # buses
     demand: MW
 
@@ -44,6 +50,8 @@ class DemandForecast(Message):
 
 @dataclass(frozen=True, eq=False)
 class AreaOutlook(Message):
+    """A TSO tells the coordinator its grid, and what its area can generate and will consume."""
+
     outlook: Outlook
 
     def summary(self) -> str:
@@ -53,7 +61,7 @@ class AreaOutlook(Message):
 
 @dataclass(frozen=True, eq=False)
 class AlignedNetPositions(Message):
-    """The area's part of the base case. All areas' net positions sum to zero."""
+    """The coordinator tells a TSO its part of the base case. All net positions sum to zero."""
 
     net_position: MW  # (periods)
     link_flow: MW
@@ -67,8 +75,10 @@ class AlignedNetPositions(Message):
 
 @dataclass(frozen=True, eq=False)
 class GridModel(Message):
+    """A TSO gives the coordinator its individual grid model (IGM)."""
+
     model: IndividualGridModel
-    fallbacks: list[Fallback]
+    fallbacks: Sequence[Fallback] = ()
 
     def summary(self) -> str:
         area = self.model.outlook.area
@@ -78,8 +88,10 @@ class GridModel(Message):
 
 @dataclass(frozen=True, eq=False)
 class ShiftKeys(Message):
+    """A TSO gives the coordinator its generation shift keys (GSK), as weights by period and bus."""
+
     weights: Floats
-    rules: KeyRules
+    scale: KeyScale
 
     def summary(self) -> str:
         return f"weights on {count(int(self.weights.any(axis=0).sum()), 'bus', 'buses')}"
@@ -87,6 +99,8 @@ class ShiftKeys(Message):
 
 @dataclass(frozen=True, eq=False)
 class CriticalElements(Message):
+    """A TSO gives the coordinator its lines, with its margins and its rules for CNECs."""
+
     elements: Elements
     listed: Listed
 
@@ -101,10 +115,10 @@ class CriticalElements(Message):
 
 @dataclass(frozen=True, eq=False)
 class InitialDomain(Message):
-    """With the common grid, for a TSO to try its actions on."""
+    """The coordinator gives a TSO the domain and the common grid, to try its actions on."""
 
     domain: FlowBasedDomain
-    grids: Grids
+    grid: CommonGrid
     borders: tuple[Index, Index]
 
     def summary(self) -> str:
@@ -113,6 +127,8 @@ class InitialDomain(Message):
 
 @dataclass(frozen=True, eq=False)
 class ChosenActions(Message):
+    """A TSO tells the coordinator the remedial actions that it offers to trade."""
+
     settings: tuple[Setting, ...]
 
     def summary(self) -> str:
@@ -125,8 +141,10 @@ class ChosenActions(Message):
 
 @dataclass(frozen=True, eq=False)
 class ProposedDomain(Message):
-    domains: list[FlowBasedDomain]
-    corners: list[Corners]  # of each domain, if a TSO validates
+    """The coordinator gives a TSO the domains to validate, with the common grid model."""
+
+    domains: Sequence[FlowBasedDomain]
+    corners: Sequence[Corners]  # of each domain, if a TSO validates
     remedies: Remedies | None = None  # if actions can be taken at delivery
 
     def summary(self) -> str:
@@ -138,7 +156,9 @@ class ProposedDomain(Message):
 
 @dataclass(frozen=True, eq=False)
 class Validation(Message):
-    cuts: list[Adjustments]  # in each domain
+    """A TSO tells the coordinator its cuts: the individual validation adjustments (IVA)."""
+
+    cuts: Sequence[Adjustments]  # in each domain
     fallbacks: Sequence[Fallback] = ()
 
     def summary(self) -> str:
@@ -153,11 +173,60 @@ class Validation(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class ProposedNtc(Message):
+    """The coordinator tells a TSO the NTCs that it would publish for the exports of its zones."""
+
+    borders: Text
+    mw: MW  # (periods, borders)
+
+    def summary(self) -> str:
+        borders = count(len(self.borders), "border")
+        return f"{span(self.mw)} MW on {borders}" if len(self.borders) else borders
+
+
+class ConfirmedNtc(ProposedNtc):
+    """A TSO tells the coordinator the NTCs to publish for the exports of its zones."""
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastErrors(Message):
+    """The coordinator tells the exchange the errors that a chance-constrained auction allows for."""
+
+    risk: Risk
+
+    def summary(self) -> str:
+        return f"allow for errors of {self.risk.quantile:.2f} standard deviations"
+
+
+@dataclass(frozen=True, eq=False)
 class FinalCapacity(Message):
+    """The coordinator publishes the capacity that the auction may use."""
+
     capacity: Capacity
-    domains: list[FlowBasedDomain]  # behind it, if any was calculated
-    fallbacks: list[Fallback]
-    risk: Risk | None = None  # if the auction is to allow for errors
+    holds_reserve: bool = False  # whether the auction allows for forecast errors
+
+    @property
+    def ntcs(self) -> pd.DataFrame:
+        """The MW that each border or link may carry: a row for each period."""
+        borders = self.capacity.coupling.borders
+        mw = borders.capacity.reshape(len(borders), self.day.periods).T
+        return ByPeriod(self.day, "border", borders.id, mw).frame()
+
+    def cnecs(self) -> pd.DataFrame:
+        """The flow-based domain: a row for each period and CNEC, with its `tso`, its `ram_mw`, its
+        `fmax_mw`, the `share` of that limit which is left to trade between zones, and a PTDF for
+        each zone. It has no rows under another method."""
+        return cnec_frame(self._main_domain, self.day.times, self.capacity.coupling.zones)
+
+    def shortfalls(self) -> pd.DataFrame:
+        """The TSOs that miss the 70% rule: a row for each period and `tso`, with its `rows_below`
+        the target, their `lowest_share`, and that `cnec`."""
+        return shortfall_frame(self._main_domain, self.day.times)
+
+    @property
+    def _main_domain(self) -> Sequence[AnyRows]:
+        main = next(iter(self.capacity.rows), None)
+        return main.periods if isinstance(main, PublishedDomain) else ()
 
     def summary(self) -> str:
         coupling = self.capacity.coupling

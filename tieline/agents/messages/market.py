@@ -3,17 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from tieline.agents.messages.words import count, energy, span
-from tieline.agents.post import Message
-from tieline.arrays import MW, Index, Mask, Prices
+from tieline.arrays import MW, Index, Mask, Prices, Text
 from tieline.market.book import Outcome
 from tieline.market.orders import SELL, Acceptance, Orders
 from tieline.market.risk.chance import Cover
+from tieline.simulation.labelled import ByPeriod
+from tieline.simulation.mailboxes import Message
 
 
 @dataclass(frozen=True, eq=False)
 class OrderSubmission(Message):
+    """A member gives the exchange its orders. A later submission replaces an earlier one."""
+
     orders: Orders
     responsive: Mask | None = None  # the steps that may hold reserve
     generator: Index | None = None  # of each step, where reserve is held
@@ -39,13 +43,17 @@ class OrderSubmission(Message):
 
 @dataclass(frozen=True, eq=False)
 class OrdersRefused(Message):
+    """The exchange tells a sender that its orders are not in the book."""
+
+    reason: str
+
     def summary(self) -> str:
-        return "the orders came after the gate closed at 12:00"
+        return self.reason
 
 
 @dataclass(frozen=True, eq=False)
 class AuctionResult(Message):
-    """To one participant. `acceptance` is None if it had no orders in the book."""
+    """The exchange tells a member what became of its orders. `acceptance` is None without any."""
 
     prices: Prices
     acceptance: Acceptance | None
@@ -62,9 +70,24 @@ class AuctionResult(Message):
 
 @dataclass(frozen=True, eq=False)
 class MarketOutcome(Message):
+    """The exchange publishes the prices and net positions of the day-ahead auction."""
+
     outcome: Outcome
-    welfare_gap: float = 0.0  # money: the most that a better selection of orders could add
+    zones: Text  # or under nodal pricing the buses; the outcome may have virtual hubs after them
     cover: Cover | None = None
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """A row for each period, and a column for each zone."""
+        return self._by_zone(self.outcome.prices)
+
+    @property
+    def net_positions(self) -> pd.DataFrame:
+        """The MW that each zone exports: a row for each period."""
+        return self._by_zone(self.outcome.net_positions)
+
+    def _by_zone(self, values: Prices) -> pd.DataFrame:
+        return ByPeriod(self.day, "zone", self.zones, values[:, : len(self.zones)]).frame()
 
     def summary(self) -> str:
         exports = energy(self, self.outcome.net_positions.clip(0))

@@ -1,17 +1,16 @@
 """The messages from the schedules to settlement."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from tieline.agents.messages.words import count, energy, moves
-from tieline.agents.post import Message
 from tieline.arrays import MW, Floats, Index, Prices, Text
 from tieline.capacity.areas import IndividualGridModel
-from tieline.grid.actions import Setting
-from tieline.grid.security.conditions import Conditions
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch
-from tieline.market.settlement import Payment
+from tieline.simulation.journal import Payment
+from tieline.simulation.mailboxes import Message
+from tieline.simulation.timeline import Day
 from tieline.solver.fallback import Fallback
 
 
@@ -29,21 +28,26 @@ class Schedule(Message):
 
 @dataclass(frozen=True, eq=False)
 class UnitSchedule(Schedule):
+    """A company tells its TSO what each unit will generate."""
+
     state: UnitState  # at the start of the day
     undelivered: MW  # sold and not scheduled, or the reverse if negative
-    fallbacks: list[Fallback]
     reserve: MW | None = None
     margins: Prices | None = None  # (up and down, periods, units): its bids beyond their costs
 
 
 @dataclass(frozen=True, eq=False)
 class DemandSchedule(Schedule):
+    """A supplier tells its TSO what each bus will consume."""
+
     declined: MW  # demand that found the price too high, and is no longer wanted
     declined_worth: Floats  # per hour, at its own bids
 
 
 @dataclass(frozen=True, eq=False)
 class AreaSchedule(Message):
+    """A TSO tells the coordinator the schedules of its area."""
+
     model: IndividualGridModel
     reserve: MW | None = None
     margins: Prices | None = None
@@ -58,7 +62,7 @@ class AreaSchedule(Message):
 
 @dataclass(frozen=True, eq=False)
 class Metering(Message):
-    """What units or buses do on the day, left to themselves."""
+    """A participant tells its TSO what its units or buses do on the day, left to themselves."""
 
     items: Index
     power: MW
@@ -69,39 +73,46 @@ class Metering(Message):
 
 
 class AreaState(AreaSchedule):
-    """The area on the day, as metered."""
+    """A TSO tells the coordinator its area on the day, as metered."""
 
 
 @dataclass(frozen=True, eq=False)
 class RedispatchPlan(Message):
-    """For one area. Money is per period and hour, by kind of payment."""
+    """The coordinator proposes a TSO's redispatch. Money is per hour, by kind of payment."""
 
     before: Dispatch  # once it is balanced
     after: Dispatch
-    to_units: dict[str, Floats]
-    to_buses: dict[str, Floats]
+    to_units: Mapping[str, Floats]
+    to_buses: Mapping[str, Floats]
     action_cost: Floats  # (periods, the area's actions)
+    flow: MW  # (periods, the area's lines) before redispatch, in the intact grid
+    bloc: Index  # of the area's buses: those with one number keep their net position together
 
     def summary(self) -> str:
         return moves(self, self.after.output - self.before.output)
 
 
 @dataclass(frozen=True, eq=False)
-class SecurityReport(Message):
-    """What the coordinator makes public of a day's redispatch."""
+class RedispatchDecision(Message):
+    """A TSO tells the coordinator its moves (periods, its units), or with None accepts the plan."""
 
-    scheduled_link_flow: MW
-    link_flow: MW
-    emergency: MW
-    penalty: Floats
-    fallbacks: list[Fallback]
-    conditions: list[Conditions]  # the grid as it was operated
-    commitment_gap: float  # money: the most that a better commitment could save
-    action_gap: float  # and better remedial actions
+    moves: MW | None = None
+    at_least: bool = False  # whether the coordinator may add to them
+
+    def summary(self) -> str:
+        if self.moves is None:
+            return "accepts the plan"
+        return "at least " * self.at_least + moves(self, self.moves)
+
+
+@dataclass(frozen=True, eq=False)
+class SecurityReport(Message):
+    """The coordinator publishes how the day was secured."""
+
+    emergency: MW  # by period: how far zones had to leave their net positions
+    fallbacks: Sequence[Fallback]
     imbalance_prices: Prices  # (periods, buses)
     local_prices: Prices | None  # of a market for redispatch
-    flow_errors: MW | None  # (periods, lines), if a TSO's FRM goes by them
-    planned: Sequence[Setting]  # the actions that were fixed a day ahead
 
     def summary(self) -> str:
         fallbacks = count(len(self.fallbacks), "fallback")
@@ -110,7 +121,7 @@ class SecurityReport(Message):
 
 @dataclass(frozen=True, eq=False)
 class Instruction(Message):
-    """The changes that a TSO orders to what was scheduled or metered."""
+    """A TSO orders a participant to change what was scheduled or metered."""
 
     items: Index
     balancing: MW
@@ -123,6 +134,8 @@ class Instruction(Message):
 
 @dataclass(frozen=True, eq=False)
 class BorderIncome(Message):
+    """The coordinator publishes the congestion rent that each border earned."""
+
     zones: Text  # (2, borders)
     tsos: Text
     money: Floats
@@ -133,7 +146,13 @@ class BorderIncome(Message):
 
 @dataclass(frozen=True, eq=False)
 class Statement(Message):
-    payments: list[Payment]
+    """The exchange, a TSO or the coordinator tells a party the payments that it has booked."""
+
+    payments: Sequence[Payment]
+
+    @classmethod
+    def of(cls, day: Day, payments: Iterable[Payment]) -> "Statement":
+        return cls(day, [own for own in payments if own.is_due])
 
     def summary(self) -> str:
         parts = (

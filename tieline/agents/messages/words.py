@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tieline.agents.post import Message
 from tieline.arrays import MW, Floats, Index
+from tieline.simulation.mailboxes import Message
 
 
 def energy(sent: Message, power: MW) -> str:

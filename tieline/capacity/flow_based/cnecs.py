@@ -8,6 +8,7 @@ import numpy as np
 
 from tieline.arrays import MW, Columns, Floats, Index, Mask, Text, filled, group_rows
 from tieline.capacity.areas import Area
+from tieline.simulation.sealing import sealed
 
 THRESHOLD, TIE_LINES, LOADING, LIST = "threshold", "tie-lines", "loading", "list"
 EVERY_STATE = "*"
@@ -50,7 +51,7 @@ class Elements(Columns):
     @classmethod
     def of(cls, area: Area, rules: MarginRules) -> "Elements":
         choices = {name: np.full(len(area.line), value) for name, value in asdict(rules).items()}
-        return cls(area.line, np.full(len(area.line), area.tso), **choices)
+        return sealed(cls(area.line, np.full(len(area.line), area.tso), **choices))
 
     @classmethod
     def merge(cls, parts: Sequence["Elements"]) -> "Elements":
@@ -65,7 +66,8 @@ class Elements(Columns):
         first, group = group_rows(listed.line, *choices)
         last = np.zeros(len(first), dtype=np.intp)
         last[group] = np.arange(len(group))
-        return replace(listed.take(first), other_tso=np.where(last != first, listed.tso[last], ""))
+        other = np.where(last != first, listed.tso[last], "")
+        return sealed(replace(listed.take(first), other_tso=other))
 
     @property
     def owners(self) -> Text:

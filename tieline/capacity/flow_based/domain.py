@@ -1,5 +1,6 @@
 """The flow-based domain of one day, from the common grid model and the shift keys."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -21,8 +22,15 @@ from tieline.capacity.flow_based.rows import (
 )
 from tieline.capacity.flow_based.selection import Selection
 from tieline.grid.actions import Setting
-from tieline.grid.security.conditions import PREVENTIVE, Conditions, Ratings, flows_under
+from tieline.grid.security.conditions import (
+    PREVENTIVE,
+    Conditions,
+    DayConditions,
+    Ratings,
+    flows_under,
+)
 from tieline.grid.security.region import Security
+from tieline.simulation.sealing import sealed
 from tieline.solver.fallback import Fallback
 
 _SPANNED_HOURS = 2
@@ -58,14 +66,10 @@ class CalculationInputs:
 
 
 @dataclass(frozen=True, eq=False)
-class FlowBasedDomain:
-    recipe: CalculationInputs
-    hubs: Hubs
-    conditions: list[Conditions]
-    positions: MW  # (periods, hubs) in the base case
-    calculated: list[Rows | StackedRows]
-    periods: list[AnyRows]  # the same with the islands' balances, but for periods that failed
-    fallbacks: list[Fallback]
+class PublishedDomain:
+    """What everyone may know of a domain: each period's rows, and nothing by bus."""
+
+    periods: Sequence[AnyRows]
 
     def at(self, period: int) -> AnyRows:
         return self.periods[period]
@@ -75,6 +79,22 @@ class FlowBasedDomain:
 
     def labels(self, period: int, keys: Index) -> RowLabels:
         return self.periods[period].labels(keys)
+
+
+@dataclass(frozen=True, eq=False)
+class FlowBasedDomain:
+    """A day's domain with the common grid model behind it, as the TSOs know it. It is sealed."""
+
+    recipe: CalculationInputs
+    hubs: Hubs
+    conditions: DayConditions
+    positions: MW  # (periods, hubs) in the base case
+    calculated: Sequence[Rows | StackedRows]
+    periods: Sequence[AnyRows]  # the same with the islands' balances, but for periods that failed
+    fallbacks: Sequence[Fallback]
+
+    def at(self, period: int) -> AnyRows:
+        return self.periods[period]
 
     @property
     def on_defaults(self) -> Mask:
@@ -86,21 +106,20 @@ class DomainCalculator:
 
     def __init__(self, grid: Interconnection, rules: DomainRules) -> None:
         self.grid, self.rules = grid, rules
-        self.grids, self.hubs = (
-            grid.grids(rules.security, rules.mode),
-            Hubs(grid, rules.outside, rules.advanced),
-        )
+        self.common = grid.common(rules.security, rules.mode)
+        self.hubs = Hubs(grid, rules.outside, rules.advanced)
         self._balances = IslandBalances(grid, self.hubs)
         self._last: CalculationInputs | None = None
         self._known: dict[object, tuple[Floats, Floats, Factors]] = {}  # with keys and all factors
 
     def calculate(self, recipe: CalculationInputs) -> FlowBasedDomain:
+        recipe = sealed(recipe)
         hubs, last, periods = self.hubs, self._last, len(recipe.injection)
         same = last and last.elements.equals(recipe.elements) and last.listed.equals(recipe.listed)
         if not (last and same) or last.errors is not recipe.errors or len(self._known) > 200:
             self._known.clear()
         self._last = recipe
-        conditions = self.grids.day(periods, recipe.ratings, recipe.settings)
+        conditions = self.common.day(periods, recipe.ratings, recipe.settings)
         injection = recipe.injection + (self.grid.network.link_injection @ recipe.link_flow.T).T
         whole = hubs.net_positions(recipe.injection, recipe.link_flow)
         positions = hubs.positions(whole, flows_under(conditions, injection))
@@ -120,7 +139,8 @@ class DomainCalculator:
                 inner, ltn = positions[at] @ factors.ptdf, nominated[at] @ factors.ptdf
                 fuaf = whole[at] @ every_ptdf - inner if hubs.outer.any() else 0 * inner
                 flows = zip(np.stack([fref, fref - inner, fuaf, ltn], 1), cuts[at], strict=True)
-                parts.append([Rows(security, factors, *own) for own in flows])
+                published = security.published
+                parts.append([Rows(published, factors, *own) for own in flows])
             calculated += (
                 parts[0] if len(parts) == 1 else map(StackedRows, zip(*parts, strict=True))
             )
@@ -129,7 +149,8 @@ class DomainCalculator:
             if len(self._balances.islands) and not isinstance(rows, ClosedRows):
                 balances = self._balances.rows(recipe.keys[period], (positions - nominated)[period])
                 used[period] = BalancedRows([rows, balances])
-        return FlowBasedDomain(recipe, hubs, conditions, positions, calculated, used, fallbacks)
+        done = FlowBasedDomain(recipe, hubs, conditions, positions, calculated, used, fallbacks)
+        return sealed(done)
 
     def _factors(
         self, security: Security, recipe: CalculationInputs, keys: Floats
@@ -142,13 +163,18 @@ class DomainCalculator:
                     (inside[lines.from_bus] | inside[lines.to_bus])[recipe.elements.line]
                 )
                 selection = Selection(
-                    security, elements, recipe.listed, self.grid.is_tie_line, recipe.errors
+                    security.published,
+                    elements,
+                    recipe.listed,
+                    self.grid.is_tie_line,
+                    recipe.errors,
                 )
                 free = selection.surely_free()
             else:
                 selection, free = known[2].selection, known[2].free
             ptdf = self.hubs.ptdf(security.network, keys)
-            factors = Factors(selection, ptdf * self.hubs.inside[:, None], self.hubs.traders, free)
+            inner = ptdf * self.hubs.inside[:, None]
+            factors = sealed(Factors(selection, inner, self.hubs.traders, free))
             known = self._known[security.shape] = keys, ptdf, factors
         return known[1:]
 
@@ -175,7 +201,7 @@ class DomainCalculator:
         return periods, fallbacks
 
 
-def _spans_alike(conditions: list[Conditions], keys: Floats) -> list[slice]:
+def _spans_alike(conditions: Sequence[Conditions], keys: Floats) -> list[slice]:
     """Of periods with one grid and one set of keys."""
     other_keys = (keys[1:] != keys[:-1]).any(axis=1).tolist()
     pairs = zip(other_keys, pairwise(conditions), strict=True)

@@ -5,9 +5,10 @@ import numpy as np
 from tieline.arrays import MW, Floats, Index, Text, membership, sum_by
 from tieline.capacity.areas import Interconnection
 from tieline.grid.network import Network
+from tieline.simulation.sealing import Frozen
 
 
-class Hubs:
+class Hubs(Frozen):
     """The zones, then virtual hubs: each link's start, each link's end, and under advanced hybrid
     coupling one for each outside zone that borders the region.
 
@@ -17,7 +18,8 @@ class Hubs:
     def __init__(
         self, grid: Interconnection, outside: tuple[str, ...] = (), advanced: bool = False
     ) -> None:
-        self._grid, links, zones = grid, grid.network.links, len(grid.zones)
+        links, zones = grid.network.links, len(grid.zones)
+        self._bus_zone, self._zones = grid.bus_zone, zones
         self.is_outside = np.isin(grid.zones, outside)
         exporter, importer = grid.borders
         self.outer = self.is_outside[exporter] | self.is_outside[importer]
@@ -49,10 +51,12 @@ class Hubs:
         trades[self.links.T] &= np.not_equal(*self.region[self.links.T])
         groups = (np.flatnonzero(trades * member) for member in membership(self.region))
         self.traders = [hubs for hubs in groups if len(hubs)]
+        self._crossings = grid.crossings[self.outer] if self.outer.any() else np.zeros((0, 0))
+        self.seal()
 
     def spread(self, keys: Floats) -> Floats:
         """(hubs, buses): where each hub injects, for shift keys (buses)."""
-        spread = (self._zone[:, None] == self._grid.bus_zone) * keys
+        spread = (self._zone[:, None] == self._bus_zone) * keys
         spread[self.links.T.ravel()] = self._bus[:, None] == np.arange(len(keys))
         return spread
 
@@ -63,13 +67,14 @@ class Hubs:
     def net_positions(self, injection: MW, link_flow: MW) -> MW:
         """(periods, hubs): all that each zone and link end injects."""
         none = np.zeros((len(injection), len(self._stand_in)))
-        return np.hstack([self._grid.by_zone(injection), -link_flow, link_flow, none])
+        by_zone = sum_by(injection, self._bus_zone, self._zones)
+        return np.hstack([by_zone, -link_flow, link_flow, none])
 
     def positions(self, net_positions: MW, flows: MW) -> MW:
         """The positions in the region, if the outer borders trade what flows over them."""
         if not self.outer.any():
             return net_positions
-        exchange, hubs = (flows @ self._grid.crossings[self.outer].T).clip(0), len(self.names)
+        exchange, hubs = (flows @ self._crossings.T).clip(0), len(self.names)
         start, end = self.outer_ends
         exports = sum_by(exchange, start, hubs) - sum_by(exchange, end, hubs)
         return (net_positions - exports) * self.inside

@@ -13,6 +13,7 @@ from tieline.capacity.areas import Interconnection
 from tieline.capacity.flow_based.hubs import Hubs
 from tieline.capacity.flow_based.rows import RowLabels, StackedRows, WrittenRows
 from tieline.grid.network import components
+from tieline.market.network import RowNames
 
 
 class _Balances(WrittenRows):
@@ -48,4 +49,4 @@ class IslandBalances:
         """Each island is balanced at the base case's `positions`, and must stay so."""
         factors = self._member @ self._hubs.spread(keys).T * self._hubs.inside
         factors = np.vstack([factors, -factors])
-        return _Balances(factors, factors @ positions, lambda own: self._names[own].tolist())
+        return _Balances(factors, factors @ positions, RowNames(self._names))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from tieline.arrays import MW, Columns, Floats, Index, Mask, Text, tiled
 from tieline.capacity.flow_based.cnecs import Adjustments
 from tieline.capacity.flow_based.margins import Margins, minimum_ram_adjustment
 from tieline.capacity.flow_based.selection import NO_ENTRY, Selection
-from tieline.grid.security.region import Security, direction_name
-from tieline.market.network import DomainRows
+from tieline.grid.security.region import FlowLimits, direction_name
+from tieline.market.network import DomainRows, RowNames
+from tieline.simulation.sealing import derived
 from tieline.solver.limits import TIGHT_MW, OneByOne, Stacked, Together
 
 _FEW_FACTORS = 10_000
@@ -27,13 +27,11 @@ class RowLabels(Columns):
     tso: Text
 
 
-def label_rows(security: Security, keys: Index, tso: Text) -> RowLabels:
+def label_rows(security: FlowLimits, keys: Index, tso: Text) -> RowLabels:
     line, state, sign = security.parts(keys)
     names, directions = security.names(keys), [direction_name(way) for way in sign.tolist()]
     cnec, direction = np.array(names, dtype=str), np.array(directions, dtype=str)
-    return RowLabels(
-        cnec, security.network.lines.id[line], security.state_ids[state], direction, tso
-    )
+    return RowLabels(cnec, security.lines.id[line], security.state_ids[state], direction, tso)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Factors:
 
     selection: Selection
     ptdf: Floats  # (hubs, lines) in the intact grid
-    traders: list[Index]  # the sets of hubs that can trade with each other
+    traders: Sequence[Index]  # the sets of hubs that can trade with each other
     free: tuple[Floats, MW]  # see `Selection.surely_free`
 
     def largest(self, factors: Floats) -> Floats:
@@ -50,7 +48,7 @@ class Factors:
         spans = [np.ptp(factors[hubs], axis=0) for hubs in self.traders]
         return np.max([np.zeros(factors.shape[1]), *spans], axis=0)
 
-    @cached_property
+    @derived
     def largest_intact(self) -> Floats:
         return self.largest(self.ptdf)
 
@@ -59,7 +57,7 @@ class Factors:
 class Rows:
     """A key is twice the key of `security`, plus 1 for a line's second element."""
 
-    security: Security
+    security: FlowLimits
     shape: Factors
     flows: MW  # (4, lines) in the intact grid: Fref, F0, Fuaf and that of nominations
     cuts: Adjustments = field(default_factory=Adjustments.empty)
@@ -102,7 +100,7 @@ class Rows:
 
     def free(self, less: Floats | float) -> tuple[MW, MW]:
         """Per line, a flow below that threshold in any state: before and after an outage."""
-        lines, (share, mw) = self.security.network.lines, self.shape.free
+        lines, (share, mw) = self.security.lines, self.shape.free
         before, after = (
             np.multiply(share - less, limit, where=limit < np.inf, out=limit.copy()) - mw - TIGHT_MW
             for limit in (lines.limit_mw, lines.emergency_limit_mw)
@@ -152,7 +150,7 @@ class Rows:
     def cut_keys(self) -> Index:
         return self._cut[0][:-1]
 
-    @cached_property
+    @derived
     def _cut(self) -> tuple[Index, MW]:
         """Sorted keys with their largest cuts, and a last entry that matches no key."""
         security, cuts = self.security, self.cuts
@@ -297,9 +295,7 @@ class ClosedRows(WrittenRows):
     @classmethod
     def of(cls, hubs: Text, inside: Mask) -> "ClosedRows":
         names = hubs[inside] + " on default capacities"
-        return cls(
-            np.eye(len(hubs))[inside], np.zeros(len(names)), lambda keys: names[keys].tolist()
-        )
+        return cls(np.eye(len(hubs))[inside], np.zeros(len(names)), RowNames(names))
 
 
 AnyRows = Rows | StackedRows | ClosedRows

@@ -15,17 +15,18 @@ from tieline.capacity.flow_based.cnecs import (
     Elements,
     Listed,
 )
-from tieline.grid.security.region import INTACT, Security
+from tieline.grid.security.region import INTACT, FlowLimits
+from tieline.simulation.sealing import Frozen, derived
 
 NO_ENTRY = -1
 
 
-class Selection:
+class Selection(Frozen):
     """For one list of states. `errors` (periods, lines) are past errors of the expected flows."""
 
     def __init__(
         self,
-        security: Security,
+        security: FlowLimits,
         elements: Elements,
         listed: Listed,
         is_tie: Mask,
@@ -58,7 +59,12 @@ class Selection:
         )
 
         self._errors = errors if elements.frm_percentile.any() else None
-        self._percentiles: dict[tuple[int, int], float] = {}
+        self.seal()
+
+    @derived
+    def _percentiles(self) -> dict[tuple[int, int], float]:
+        """By element and state, as far as they have been asked for."""
+        return {}
 
     def entry(self, line: Index, state: Index) -> Index:
         """Each one's row in the user's list."""
@@ -90,7 +96,7 @@ class Selection:
             | rule[LOADING][element] & significant & (between_ties | loaded)
             | rule[LIST][element] & (self.entry(line, state) != NO_ENTRY)
         )
-        felt = security.impact(line, state) >= elements.lodf_threshold[element] - 1e-12
+        felt = security.shape.impact(line, state) >= elements.lodf_threshold[element] - 1e-12
         return (
             chosen
             & (intact | felt & (elements.derating[element] == 0))

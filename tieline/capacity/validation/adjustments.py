@@ -48,7 +48,11 @@ def validate(
     sites = np.flatnonzero((up + down).any(axis=0))
     buses, ways = area.bus[sites], len(corners.names)
     parts = [(t, rows) for t, own in enumerate(domain.calculated) for rows in leaves(own)]
-    if not parts or not ways or not len(loaded := _loaded(parts, corners, area.line, buses)):
+    if (
+        not parts
+        or not ways
+        or not len(loaded := _loaded(domain, parts, corners, area.line, buses))
+    ):
         return Adjustments.empty(), []
 
     period = np.array([t for t, _ in parts])[loaded.part]
@@ -131,12 +135,17 @@ def _loaded_in(security: Security, intact: MW, lines: Index, buses: Index) -> _L
 
 
 def _loaded(
-    parts: Sequence[tuple[int, Rows]], corners: Corners, lines: Index, buses: Index
+    domain: FlowBasedDomain,
+    parts: Sequence[tuple[int, Rows]],
+    corners: Corners,
+    lines: Index,
+    buses: Index,
 ) -> _Loaded:
     """Periods with the same grid and elements are tested together."""
     alike: dict[tuple[Security, Selection], list[int]] = {}
-    for number, (_, rows) in enumerate(parts):
-        alike.setdefault((rows.security, rows.shape.selection), []).append(number)
+    securities = (security for own in domain.conditions for security in own.parts)
+    for number, ((_, rows), security) in enumerate(zip(parts, securities, strict=True)):
+        alike.setdefault((security, rows.shape.selection), []).append(number)
     found = []
     for (security, selection), numbers in alike.items():
         members = (parts[number] for number in numbers)

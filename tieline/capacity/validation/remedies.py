@@ -11,9 +11,11 @@ from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.capacity.flow_based.rows import leaves
 from tieline.capacity.flow_based.selection import NO_ENTRY
 from tieline.grid.actions import REDISPATCH, Setting
-from tieline.grid.security.conditions import Conditions, Ratings, overloads
+from tieline.grid.opf.rules import Blocs, RedispatchRules
+from tieline.grid.security.conditions import CommonGrid, Conditions, Ratings, overloads
 from tieline.grid.system import Dispatch, System
-from tieline.grid.topology.rules import Scope
+from tieline.grid.topology.rules import ActionRules, Scope
+from tieline.simulation.sealing import derived
 from tieline.solver.fallback import Fallback
 
 if TYPE_CHECKING:
@@ -34,9 +36,20 @@ class Trial:
 class Remedies:
     """A TSO counts on its own actions, and for a tie line on those of the TSO at the other end."""
 
-    control: "TopologyControl"  # which keeps links at their flows
+    grid: CommonGrid  # with the domain's contingencies
+    operated: CommonGrid  # with those of delivery
+    limits: ActionRules
     line_ends: Text  # (2, lines): the TSOs
     lost_load_cost: float
+
+    @derived
+    def control(self) -> "TopologyControl":
+        """The search for actions, which keeps links at their flows."""
+        from tieline.grid.topology.control import TopologyControl  # Pyomo is slow to load
+
+        grids = self.grid.grids
+        held = Blocs(grids.network.island, np.ones(len(grids.network.links), dtype=bool))
+        return TopologyControl(grids, self.limits, RedispatchRules(), held, self.operated.grids)
 
     def tried(
         self,

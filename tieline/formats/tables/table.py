@@ -30,6 +30,11 @@ class Table:
     def __getitem__(self, column: str) -> Any:
         return self.columns[column]
 
+    def fingerprint(self) -> str:
+        """What counts in a hash: the given values, in whatever order of rows and columns."""
+        rows = zip(*(self[column].tolist() for column in sorted(self.given)), strict=True)
+        return repr((sorted(self.given), sorted(map(repr, rows))))
+
     def take(self, positions: Index | Mask) -> Self:
         columns = {name: values[positions] for name, values in self.columns.items()}
         return replace(self, rows=self.rows[positions], columns=columns, wide=self.wide[positions])

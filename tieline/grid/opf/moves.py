@@ -6,14 +6,17 @@ import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Prices
 from tieline.errors import InputError
-from tieline.grid.opf.rules import RedispatchRules
-from tieline.grid.system import Segments
+from tieline.grid.opf.rules import Lowered, RedispatchRules
+from tieline.grid.system import Dispatch, Segments
+
+_ORDERED = 10.0  # times the cost of lost load: what a move gains by following a TSO's order
 
 
 class Moves:
     """Every slice twice: first its move up, then its move down. Prices are for the first MW.
 
-    `cost` is (moves), or (periods, moves) where units bid in a market.
+    `cost` is (moves), or (periods, moves) where units bid in a market or a refund goes by
+    the period. A unit whose output is ordered moves only that way, and as far as it can.
     """
 
     def __init__(self, segments: Segments, level: MW, rules: RedispatchRules) -> None:
@@ -25,6 +28,9 @@ class Moves:
         if rules.keep_curtailment:
             held = segments.system.generators.is_wind_or_sun[segments.generator]
             self.room[:, np.flatnonzero(held)] = 0.0
+        self._gain = np.zeros(2 * count)
+        if segments.system.ordered is not None:
+            self._follow(segments.system.ordered)
         self.true_cost = self.sign * segments.cost[self.slice]
         self.curved: Index = np.flatnonzero(segments.slope[self.slice] > 0)
         self.cost = self._price(segments.cost, segments.cost)
@@ -49,10 +55,22 @@ class Moves:
         up, down = np.split(moved, 2, axis=1)
         return self.level + up - down
 
+    def _follow(self, ordered: MW) -> None:
+        segments, none = self.segments, np.zeros((len(ordered), 0))
+        is_fixed = segments.of_generators(~np.isnan(ordered).any(axis=0))[self.slice] > 0
+        wanted = segments.level(Dispatch(np.nan_to_num(ordered), segments.system.demand, none))
+        way = np.concatenate([wanted - self.level, self.level - wanted], axis=1).clip(0)
+        self.room = np.where(is_fixed, way, self.room)
+        self._gain = is_fixed * _ORDERED * segments.system.lost_load_cost
+
     def _price(self, cost_up: Prices, cost_down: Prices) -> Floats:
         segments, rules = self.segments, self.rules
         of_unit = np.arange(len(segments.bus)) < len(segments.generator)
-        up, refund = rules.up_price(cost_up) * of_unit, rules.refund(cost_down) * of_unit
+        lowered = Lowered.of(segments.system, segments.generator)
+        refund = segments.padded(rules.refund(cost_down[..., of_unit], lowered))
+        if refund.ndim > cost_up.ndim and (refund == refund[0]).all():
+            refund = refund[0]
+        up = rules.up_price(cost_up) * of_unit + 0 * refund
         if (gains := np.atleast_2d(refund > up + 1e-9).any(axis=0)).any():
             name = segments.system.generators.id[segments.generator[gains.argmax()]]
             raise InputError(
@@ -64,5 +82,5 @@ class Moves:
         elif segments.system.margins is not None:
             more, less = segments.of_generators(segments.system.margins)
             up, refund = up + more, refund - less
-        steering = self.charge + self.sign * segments.penalty[self.slice]
+        steering = self.charge + self.sign * segments.penalty[self.slice] - self._gain
         return np.concatenate([up, -refund], axis=-1) + steering

@@ -5,18 +5,44 @@ from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from tieline.arrays import MW, Floats, Index, Mask, Prices, Text
+from tieline.errors import InputError
 from tieline.grid.case import Generators, Links
 from tieline.grid.costs import mean_cost, starts
 from tieline.grid.network import components
-from tieline.grid.state import UnitState, is_running
+from tieline.grid.state import is_running
+from tieline.grid.system import System
+from tieline.simulation.ownership import Plugin, name_of
 
 
 @runtime_checkable
 class Compensation(Protocol):
     def refund(self, avoided_cost: Prices) -> Prices:
-        """What each unit pays back per MWh that it is lowered; at most `avoided_cost`."""
+        """What each unit pays back per MWh that it is lowered; at most `avoided_cost`.
+
+        A method that also has a parameter `units` or `times` gets `avoided_cost` as (periods,
+        units), with a frame that has a row for each column, and the periods' local times.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    """Whose costs a compensation rule is asked about, and for which periods."""
+
+    units: Generators
+    times: np.ndarray | None
+    rows: Index | Mask | slice = field(default_factory=lambda: slice(None))
+
+    @classmethod
+    def of(cls, system: System, rows: Index | Mask | slice = slice(None)) -> "Lowered":
+        return cls(system.generators, system.times, rows)
+
+    def frame(self) -> pd.DataFrame:
+        names = "technology", "owner", "capacity_mw", "cost", "co2_t_per_mwh", "is_wind_or_sun"
+        columns = {name: getattr(self.units, name)[self.rows] for name in names}
+        return pd.DataFrame(columns, pd.Index(self.units.id[self.rows], name="unit"))
 
 
 class UpAndDown:
@@ -134,24 +160,44 @@ class RedispatchRules:
         """What a unit is paid per MWh that it is raised."""
         return cost + (self.up_cost_factor - 1.0) * np.abs(cost)
 
-    def refund(self, cost: Prices) -> Prices:
-        """What a unit pays back per MWh that it is lowered."""
-        return self.compensation.refund(cost - (1.0 - self.down_cost_factor) * np.abs(cost))
+    def refund(self, cost: Prices, lowered: Lowered) -> Prices:
+        """What a unit pays back per MWh that it is lowered: like `cost`, or (periods, units)."""
+        avoided = cost - (1.0 - self.down_cost_factor) * np.abs(cost)
+        return self.compensated(avoided, lowered)
 
-    def payment(self, cost: Prices, move: MW) -> Floats:
-        """What each unit is paid per hour for its `move`; negative where it pays."""
-        return move * np.where(move > 0, self.up_price(cost), self.refund(cost))
-
-    def bill(
-        self, units: Generators, before: MW, after: MW, state: UnitState, hours: float
-    ) -> Floats:
-        """The same along the cost curves, with the hours run and the starts that change."""
-        bill = self.payment(mean_cost(units, before, after), after - before)
-        if units.is_committed.any():
-            bill += self.payment(units.no_load_cost, 1.0 * is_running(after) - is_running(before))
-            bill += self.payment(
-                units.start_cost / hours, starts(after, state) - starts(before, state)
+    def compensated(self, avoided: Prices, lowered: Lowered) -> Prices:
+        """The compensation rule's refund of an avoided cost. A user's is checked."""
+        rule: object = self.compensation
+        if not isinstance(rule, Plugin):
+            return self.compensation.refund(avoided)
+        offered = {"units": lowered.frame, "times": lambda: pd.DatetimeIndex(lowered.times)}
+        if (wanted := rule.parameters("refund", 1) & offered.keys()) and lowered.times is not None:
+            avoided = avoided + np.zeros((len(lowered.times), 1))
+        answer = rule.refund(avoided, **{name: offered[name]() for name in wanted})
+        try:
+            refund = np.broadcast_to(np.asarray(answer, dtype=float), avoided.shape)
+        except (TypeError, ValueError):
+            refund = np.array(np.nan)
+        if not np.isfinite(refund).all():
+            raise InputError(
+                f"redispatch.compensation: {name_of(rule)}.refund must give finite numbers of the "
+                f"shape {avoided.shape}"
             )
+        return refund
+
+    def payment(self, cost: Prices, move: MW, lowered: Lowered) -> Floats:
+        """What each unit is paid per hour for its `move`; negative where it pays."""
+        return move * np.where(move > 0, self.up_price(cost), self.refund(cost, lowered))
+
+    def bill(self, system: System, before: MW, after: MW) -> Floats:
+        """The same along the cost curves, with the hours run and the starts that change."""
+        units, state, who = system.generators, system.unit_state, Lowered.of(system)
+        bill = self.payment(mean_cost(units, before, after), after - before, who)
+        if units.is_committed.any():
+            running = 1.0 * is_running(after) - is_running(before)
+            started = starts(after, state) - starts(before, state)
+            bill += self.payment(units.no_load_cost, running, who)
+            bill += self.payment(units.start_cost / system.hours, started, who)
         return bill
 
     def market_bill(

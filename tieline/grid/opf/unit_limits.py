@@ -10,6 +10,7 @@ import numpy as np
 from tieline.arrays import MW, Floats, Index, Mask, sum_by
 from tieline.grid.costs import starts
 from tieline.grid.opf.moves import Moves
+from tieline.grid.opf.rules import Lowered
 from tieline.grid.state import is_running, least_output, whole_periods
 from tieline.solver.linear import Builder, Linear
 from tieline.solver.one_way import ways_to_close
@@ -87,9 +88,10 @@ class UnitLimits:
         self.was_on = is_running(self._planned)[:, chosen]
         started = starts(self._planned, state)[:, chosen] > 0
         idle, start = units.no_load_cost[chosen], units.start_cost[chosen] / system.hours
-        on_cost = np.where(self.was_on, rules.refund(idle), rules.up_price(idle))
+        lowered = Lowered.of(system, chosen)
+        on_cost = np.where(self.was_on, rules.refund(idle, lowered), rules.up_price(idle))
         on_cost[-1] -= start * self.was_on[-1]  # stopping it would leave tomorrow a start to pay
-        start_cost = np.where(started, rules.refund(start), rules.up_price(start))
+        start_cost = np.where(started, rules.refund(start, lowered), rules.up_price(start))
         if rules.priority == "volume":  # no saving may pay for a move
             on_cost, start_cost = on_cost * ~self.was_on, start_cost * ~started
         must, cannot = (

@@ -1,8 +1,9 @@
 """The grid as it stands in one period: its planned outages, its limits and the actions taken."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tieline.grid.case import Lines, Links, Series
 from tieline.grid.network import Network
 from tieline.grid.security.contingencies import Contingencies
 from tieline.grid.security.region import INTACT, Security
+from tieline.simulation.sealing import derived, sealed
 from tieline.solver.limits import Limits, Stacked
 
 PREVENTIVE, TWO_STAGE, THREE_STAGE = "preventive", "two-stage", "three-stage"
@@ -225,6 +227,51 @@ class Grids:
 
     def _temporary(self, lines: Lines) -> Lines:
         return replace(lines, emergency_limit_mw=lines.emergency_limit_mw * lines.temporary_factor)
+
+
+@dataclass(frozen=True, eq=False)
+class CommonGrid:
+    """The merged grid as plain data, which can be sent. Whoever gets it computes with `grids`."""
+
+    lines: Lines
+    links: Links
+    contingencies: Contingencies
+    pickup: MW  # by bus
+    actions: Actions
+    mode: str
+
+    @derived
+    def grids(self) -> Grids:
+        network = Network(len(self.pickup), self.lines, self.links)
+        return Grids(network, self.contingencies, self.pickup, self.actions, self.mode)
+
+    def day(
+        self, periods: int, ratings: Ratings | None, settings: Sequence[Setting] = ()
+    ) -> "DayConditions":
+        return sealed(DayConditions(self, periods, ratings, settings))
+
+
+@dataclass(frozen=True, eq=False)
+class DayConditions(Sequence[Conditions]):
+    """The conditions of each period of a day, as the plain data that they are made from."""
+
+    grid: CommonGrid
+    periods: int
+    ratings: Ratings | None
+    settings: Sequence[Setting]
+
+    @derived
+    def _each(self) -> list[Conditions]:
+        return self.grid.grids.day(self.periods, self.ratings, self.settings)
+
+    def __getitem__(self, period: Any) -> Any:
+        return self._each[period]
+
+    def __iter__(self) -> Iterator[Conditions]:
+        return iter(self._each)
+
+    def __len__(self) -> int:
+        return self.periods
 
 
 def flows_under(conditions: Sequence[Conditions], injection: MW) -> MW:

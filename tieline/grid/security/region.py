@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,7 @@ from tieline.arrays import MW, Floats, Index, Mask, Text
 from tieline.grid.network import Network
 from tieline.grid.security.contingencies import Contingencies, Loss
 from tieline.grid.security.screening import Screen, runs
+from tieline.simulation.sealing import Frozen, derived, read_only
 from tieline.solver.limits import TIGHT_MW, Limits, OneByOne, Together
 
 INTACT = 0  # the state with no outage; state k + 1 follows contingency k
@@ -22,7 +22,7 @@ def direction_name(sign: float) -> str:
     return "forward" if sign > 0 else "backward"
 
 
-class OutageFactors:
+class OutageFactors(Frozen):
     """In state s the flows are `flows + sum(lodf[:, terms[s]] * flows[lost_line[terms[s]]])`.
 
     A state's first term has its own number. Term 0 is all zeros, and pads `terms`.
@@ -50,36 +50,47 @@ class OutageFactors:
             own, free = self.terms[state, : 1 + more], free + more
             self.lost_line[own], self.lodf[:, own] = loss.lines, loss.factors
             self.strands[state] = loss.stranded.any()
-        self.impacts: Floats | None = None  # of every state on every line, once a small grid asks
+        self.lodf = read_only(self.lodf)
         self.screen = Screen(self.lodf, self.lost_line, self.terms, network.lines.limit_mw)
+        self.seal()
+
+    def impact(self, line: Index, state: Index) -> Floats:
+        """The largest outage factor, or -1 where the line itself is lost."""
+        terms = self.terms[state]
+        lost = ((self.lost_line[terms] == line[:, None]) & (terms > 0)).any(axis=1)
+        return np.where(lost, -1.0, np.abs(self.lodf[line[:, None], terms]).max(axis=1))
+
+    @derived
+    def impacts(self) -> Floats:
+        """(lines, states): `impact` of every state on every line, on a small grid."""
+        line, state = np.indices((len(self.lodf), len(self.terms)))
+        return self.impact(line.ravel(), state.ravel()).reshape(line.shape)
 
 
-class Security:
-    """The secure region of a grid. A key stands for a line, a state and a direction.
+@dataclass(frozen=True, eq=False)
+class RatedLines:
+    """What is published of lines: their names and limits, and not their ends or reactances."""
 
-    `pickup` weighs the buses that make up for lost injections. Only `active` states count.
+    id: Text
+    limit_mw: MW
+    emergency_limit_mw: MW
+    in_service: Mask
+
+
+class FlowLimits(Frozen):
+    """Every line's limit in every state, in terms of the flows in the intact grid.
+
+    A key stands for a line, a state and a direction. Only `active` states count.
     """
 
     def __init__(
-        self, network: Network, contingencies: Contingencies, pickup: MW | None = None
+        self, factors: OutageFactors, lines: RatedLines, state_ids: Text, active: Mask
     ) -> None:
-        self.network, self.contingencies = network, contingencies
-        self.pickup = np.zeros(network.buses) if pickup is None else pickup
-        self.shape = factors = OutageFactors(network, contingencies, self.pickup)
+        self.shape, self.lines, self.state_ids, self.active = factors, lines, state_ids, active
         self.lodf, self.lost_line, self._terms = factors.lodf, factors.lost_line, factors.terms
-        self.states = len(contingencies) + 1
-        self.state_ids: Text = np.append("", contingencies.id)
-        self.active: Mask = np.ones(self.states, dtype=bool)
+        self.states = len(state_ids)
 
-    def on(self, network: Network, active: Mask | None = None) -> "Security":
-        """The same for other limits and shifts on the same topology, or for fewer states."""
-        other = copy(self)
-        other.network, other.active = network, self.active if active is None else active
-        vars(other).pop("_counted", None)
-        vars(other).pop("_tops", None)
-        return other
-
-    @cached_property
+    @derived
     def state_of(self) -> dict[str, int]:
         return {name: state for state, name in enumerate(self.state_ids.tolist())}
 
@@ -92,7 +103,7 @@ class Security:
         return line, state, 1.0 - 2.0 * (keys & 1)
 
     def limit_mw(self, line: Index, state: Index) -> MW:
-        lines = self.network.lines
+        lines = self.lines
         limit = np.where(state == INTACT, lines.limit_mw[line], lines.emergency_limit_mw[line])
         return np.where(self.active[state], limit, np.inf)
 
@@ -116,45 +127,30 @@ class Security:
             after += self.lodf[line, term, None] * intact[period, :, self.lost_line[term]]
         return after
 
-    def impact(self, line: Index, state: Index) -> Floats:
-        """The largest outage factor, or -1 where the line itself is lost."""
-        terms = self._terms[state]
-        lost = ((self.lost_line[terms] == line[:, None]) & (terms > 0)).any(axis=1)
-        return np.where(lost, -1.0, np.abs(self.lodf[line[:, None], terms]).max(axis=1))
-
     def adds_a_limit(self, line: Index, state: Index) -> Mask:
         """False where the line is lost, or the state says no more than the intact grid."""
         if self.shape.screen.is_small:
             return self._counted[line, state]
-        return self._adds(line, state, self.impact(line, state))
+        return self._adds(line, state, self.shape.impact(line, state))
 
-    @cached_property
+    @derived
     def _counted(self) -> Mask:
         """(lines, states), on a small grid."""
         line, state = np.ogrid[: len(self.lodf), : self.states]
-        if self.shape.impacts is None:
-            cells = (each.ravel() for each in np.broadcast_arrays(line, state))
-            self.shape.impacts = self.impact(*cells).reshape(len(self.lodf), self.states)
         return self._adds(line, state, self.shape.impacts)
 
-    @cached_property
-    def _tops(self) -> MW:
-        """Each limit that counts, by key without its direction, less the margin of a tight one."""
-        line, state = np.ogrid[: len(self.lodf), : self.states]
-        return np.where(self._counted, self.limit_mw(line, state) - TIGHT_MW, np.inf).ravel()
-
     def _adds(self, line: Index, state: Index, impact: Floats) -> Mask:
-        lines = self.network.lines
+        lines = self.lines
         tighter = (lines.emergency_limit_mw[line] < lines.limit_mw[line]) | ~self.active[INTACT]
         felt = (impact > _UNFELT) | (tighter & (impact >= 0))
-        return ((state == INTACT) | felt) & self.active[state] & self.network.in_service[line]
+        return ((state == INTACT) | felt) & self.active[state] & lines.in_service[line]
 
     def outage_ids(self, state: Index) -> list[str]:
         return self.state_ids[state].tolist()
 
     def names(self, keys: Index) -> list[str]:
         line, state, sign = self.parts(keys)
-        parts = self.network.lines.id[line].tolist(), sign.tolist(), self.outage_ids(state)
+        parts = self.lines.id[line].tolist(), sign.tolist(), self.outage_ids(state)
         return [
             f"{name} {direction_name(way)}" + (f" after losing {lost}" if lost else "")
             for name, way, lost in zip(*parts, strict=True)
@@ -182,6 +178,45 @@ class Security:
         over = np.abs(flow) > np.where(state == INTACT, before[line], after[line])
         period, cell = np.nonzero(over)
         return period, line[cell], state[cell], flow[period, cell]
+
+    def families(self, keys: Index) -> Index:
+        return keys // (2 * self.states)
+
+
+class Security(FlowLimits):
+    """The secure region of a grid: its flow limits, as limits on the buses' injections.
+
+    `pickup` weighs the buses that make up for lost injections.
+    """
+
+    def __init__(
+        self, network: Network, contingencies: Contingencies, pickup: MW | None = None
+    ) -> None:
+        self.network, self.contingencies = network, contingencies
+        self.pickup = np.zeros(network.buses) if pickup is None else pickup
+        factors = OutageFactors(network, contingencies, self.pickup)
+        ids = read_only(np.append("", contingencies.id))
+        super().__init__(factors, _rated(network), ids, read_only(np.ones(len(ids), dtype=bool)))
+
+    def on(self, network: Network, active: Mask | None = None) -> "Security":
+        """The same for other limits and shifts on the same topology, or for fewer states."""
+        other = copy(self)
+        active = self.active if active is None else active
+        vars(other).update(network=network, lines=_rated(network), active=active)
+        return other
+
+    @derived
+    def published(self) -> FlowLimits:
+        """Sealed, and without the network."""
+        limits = FlowLimits(self.shape, self.lines, self.state_ids, self.active)
+        limits.seal()
+        return limits
+
+    @derived
+    def _tops(self) -> MW:
+        """Each limit that counts, by key without its direction, less the margin of a tight one."""
+        line, state = np.ogrid[: len(self.lodf), : self.states]
+        return np.where(self._counted, self.limit_mw(line, state) - TIGHT_MW, np.inf).ravel()
 
     def together(self, limits: Sequence[Limits], periods: Sequence[int]) -> Together | None:
         if not self.shape.screen.is_small:
@@ -235,8 +270,10 @@ class Security:
         shifted = self.after_outage(self.network.shift_flow, line, state)
         return self.limit_mw(line, state) - sign * shifted
 
-    def families(self, keys: Index) -> Index:
-        return keys // (2 * self.states)
+
+def _rated(network: Network) -> RatedLines:
+    lines = network.lines
+    return RatedLines(lines.id, lines.limit_mw, lines.emergency_limit_mw, network.in_service)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,9 @@
 """Finding the lines and states with a high flow, without working out all flows."""
 
-from functools import cached_property
-
 import numpy as np
 
 from tieline.arrays import MW, Floats, Index, Mask
+from tieline.simulation.sealing import Frozen, derived
 
 _DENSE_UP_TO = 200_000  # pairs of a line and a state
 _IN_CACHE = 50_000  # numbers
@@ -19,7 +18,7 @@ def runs(chosen: Mask, most: int) -> list[slice]:
     ]
 
 
-class Screen:
+class Screen(Frozen):
     """On a large grid, only the strong outage factors are applied one by one.
 
     The faint ones are applied to a line only if the most that they can add takes it over.
@@ -31,6 +30,7 @@ class Screen:
         self._scale = usual_limit.clip(max=finite.max(initial=1.0))
         self._several = np.flatnonzero(terms[:, 1:].any(axis=1))
         self.is_small = lodf.size <= _DENSE_UP_TO
+        self.seal()
 
     def flows(self, intact: MW, line: Index | slice = slice(None)) -> MW:
         """(..., lines, states), from flows (..., lines) in the intact grid."""
@@ -90,7 +90,7 @@ class Screen:
         line, state = np.divmod(np.flatnonzero(over), over.shape[1])
         return line, state, flows[line, state]
 
-    @cached_property
+    @derived
     def _strong(self) -> tuple[Index, Index, Floats, MW]:
         """The strong factors, and per line the most that a faint one moves of a loaded line."""
         parts, faint = [], np.zeros(len(self._lodf))

@@ -1,6 +1,6 @@
 """What a result keeps of its domains, and how any period's domain is made again from that."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,6 @@ from tieline.capacity.flow_based.domain import (
     DomainRules,
     FlowBasedDomain,
 )
-from tieline.capacity.history import FLOW_LAG
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.codec import decode
 from tieline.geometry.polytope import Polytope
@@ -49,6 +48,7 @@ class StoredDay:
     spread: MW | None = None  # of a chance-constrained clearing
     rights: MW | None = None  # (periods, borders): the auction's long-term rights
     right_ends: Index | None = None  # (2, borders): their exporters and importers
+    errors_lag: int = field(default=3, metadata={"added": True})  # days back to the last of those
 
 
 _CLASSES = (
@@ -98,7 +98,9 @@ class Rebuilder:
         day = self._read("day", starts[-1])
         errors: list[MW] = []
         while sum(map(len, errors)) < day.past_errors:
-            errors.insert(0, self._read("day", starts[-1 - FLOW_LAG - len(errors)]).flow_errors)
+            errors.insert(
+                0, self._read("day", starts[-1 - day.errors_lag - len(errors)]).flow_errors
+            )
         period = (time - starts[-1]) // pd.Timedelta(minutes=summary["minutes"])
         recipes = {recipe.name: recipe for recipe in day.recipes}
         if name is not None and name not in recipes:

@@ -1,8 +1,9 @@
 """The workers of a Dask cluster."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -11,7 +12,15 @@ import cloudpickle
 from distributed import Client, KilledWorker
 
 from tieline.errors import InputError
-from tieline.runner.jobs import ALL_DIED, Done, Job, inputs_from
+from tieline.runner.jobs import (
+    ALL_DIED,
+    Done,
+    Job,
+    carried_out,
+    inputs_from,
+    packed_rules,
+    packed_task,
+)
 
 _PATIENCE = 30  # seconds for a scheduler to answer, or for a first worker to come
 
@@ -33,19 +42,20 @@ class Cluster:
         return self._losses() - self._lost_before
 
     def submit(self, job: Job) -> None:
-        inputs, submit = job.inputs, self._client.submit
+        submit, tasks = self._client.submit, []
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            # As a task, and not scattered, a case outlives any worker.
-            if (name := inputs.source_hash) not in self._cases:
-                self._cases[name] = submit(bytes, cloudpickle.dumps(inputs.source), pure=False)
-            scenario = cloudpickle.dumps(inputs.scenario)
-            arguments = self._cases[name], scenario, job.packed(), version("tieline")
-            future = submit(_work, *arguments, pure=False)
+            for task in job:
+                # As a task, and not scattered, a case outlives any worker.
+                if (name := task.inputs.source_hash) not in self._cases:
+                    case = cloudpickle.dumps(task.inputs.source)
+                    self._cases[name] = submit(bytes, case, pure=False)
+                tasks.append([self._cases[name], packed_rules(task.inputs), packed_task(task)])
+            future = submit(_work, tasks, version("tieline"), pure=False)
         self._jobs[future] = job
         future.add_done_callback(self._ended.put)
 
-    def next(self, on_day: Callable[[], None]) -> tuple[Job, Done | Exception]:
+    def next(self, on_day: Callable[[], None]) -> tuple[Job, Sequence[Done] | Exception]:
         while True:
             try:
                 future = self._ended.get(timeout=_PATIENCE)
@@ -54,7 +64,7 @@ class Cluster:
                 _require_worker(self._client)
         job = self._jobs.pop(future)
         try:
-            return job, future.result()
+            return job, list(map(cloudpickle.loads, future.result()))
         except KilledWorker:
             return job, RuntimeError(ALL_DIED)
         except Exception as error:
@@ -76,10 +86,10 @@ def cluster_at(scheduler: str) -> Iterator[Cluster]:
         yield Cluster(client)
 
 
-def _work(case: bytes, scenario: bytes, job: bytes, client_version: str) -> Done:
+def _work(tasks: list[list[bytes]], client_version: str) -> list[bytes]:
     if (own := version("tieline")) != client_version:
         raise InputError(f"a worker has tieline {own}, and this machine {client_version}")
-    return Job.unpacked(job, inputs_from(case, scenario)).carry_out()
+    return [carried_out(partial(inputs_from, case, rules), task) for case, rules, task in tasks]
 
 
 def _require_worker(client: Any) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from tieline.runner.jobs import Done, Job, Workers
+from tieline.runner.jobs import Done, Job, Workers, forget_shared_work
 from tieline.runner.workers.memory import sweeping
 from tieline.runner.workers.processes import processes
 from tieline.scenarios.inputs import Inputs
@@ -18,11 +18,9 @@ class Here:
     def submit(self, job: Job) -> None:
         self._job = job
 
-    def next(self, on_day: Callable[[], None]) -> tuple[Job, Done | Exception]:
+    def next(self, on_day: Callable[[], None]) -> tuple[Job, Sequence[Done] | Exception]:
         try:
-            return self._job, self._job.carry_out(on_day)
-        except Exception as error:
-            return self._job, error
+            return self._job, [task.carry_out(on_day) for task in self._job]
         finally:
             self._sweep()
 
@@ -40,7 +38,10 @@ def worker_pool(count: int, scheduler: str | None, inputs: Sequence[Inputs]) -> 
             yield local
     else:
         with sweeping() as sweep:
-            yield Here(sweep)
+            try:
+                yield Here(sweep)
+            finally:
+                forget_shared_work()
 
 
 def mishaps(workers: Workers) -> list[str]:

@@ -8,9 +8,9 @@ import os
 import signal
 import sys
 import threading
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -18,7 +18,15 @@ from typing import Any
 import cloudpickle
 
 from tieline.errors import InputError
-from tieline.runner.jobs import ALL_DIED, Done, Job, inputs_from
+from tieline.runner.jobs import (
+    ALL_DIED,
+    Done,
+    Job,
+    carried_out,
+    inputs_from,
+    packed_rules,
+    packed_task,
+)
 from tieline.runner.workers.memory import sweeping
 from tieline.scenarios.inputs import Inputs
 
@@ -50,28 +58,27 @@ class _Worker:
                 self._pipe.close()
                 raise InputError(f"{_NOT_STARTED} ({' '.join(str(error).split())})") from None
 
-    def carry_out(self, job: Job) -> Done | Exception | None:
+    def carry_out(self, job: Job) -> Sequence[Done] | Exception | None:
         """None if the process has died."""
-        order = self._reference(job.inputs), job.packed()
+        order = [(self._reference(task.inputs), packed_task(task)) for task in job]
         try:
             self._started = self._started or self._pipe.recv()
             self._pipe.send(order)
-            answer = self._pipe.recv_bytes()
+            answer = self._pipe.recv()
         except (EOFError, OSError):
             self._process.join()
             if not self._started and self._process.exitcode >= 0:  # it was not killed
                 raise InputError(_NOT_STARTED) from None
             return None
-        return cloudpickle.loads(answer)
+        return list(map(cloudpickle.loads, answer))
 
     def _reference(self, inputs: Inputs) -> int | tuple[bytes | None, bytes]:
-        """The number of inherited inputs, or a scenario with its case if that is not the last."""
+        """The number of inherited inputs, or the rules with their case if that is not the last."""
         if inputs in self._inherited:
             return self._inherited.index(inputs)
-        scenario = cloudpickle.dumps(inputs.scenario)
         case = None if self._case == inputs.source_hash else cloudpickle.dumps(inputs.source)
         self._case = inputs.source_hash
-        return case, scenario
+        return case, packed_rules(inputs)
 
     def kill(self) -> None:
         self._process.kill()
@@ -85,7 +92,7 @@ class Processes:
     def __init__(self) -> None:
         self.lost = self.room = 0
         self._jobs: SimpleQueue[Job | None] = SimpleQueue()
-        self._ended: SimpleQueue[tuple[Job, Done | Exception]] = SimpleQueue()
+        self._ended: SimpleQueue[tuple[Job, Sequence[Done] | Exception]] = SimpleQueue()
         self._workers: list[_Worker] = []
         self._feeders: list[threading.Thread] = []
         self._lock, self._open = threading.Lock(), True
@@ -102,7 +109,7 @@ class Processes:
     def submit(self, job: Job) -> None:
         self._jobs.put(job)
 
-    def next(self, on_day: Callable[[], None]) -> tuple[Job, Done | Exception]:
+    def next(self, on_day: Callable[[], None]) -> tuple[Job, Sequence[Done] | Exception]:
         while True:
             with suppress(Empty):  # on Windows, Ctrl-C does not end a wait
                 return self._ended.get(timeout=0.5)
@@ -125,7 +132,7 @@ class Processes:
             except Exception as error:
                 self._ended.put((job, error))
 
-    def _see_through(self, job: Job, place: int) -> Done | Exception:
+    def _see_through(self, job: Job, place: int) -> Sequence[Done] | Exception:
         for _ in range(_TRIES):
             if (done := self._workers[place].carry_out(job)) is not None:
                 return done
@@ -168,28 +175,15 @@ def _answer(pipe: Connection, inherited: list[Inputs]) -> None:
         with sweeping() as sweep:
             pipe.send(True)
             while True:
-                reference, job = pipe.recv()
-                try:
+                answer = []
+                for reference, task in pipe.recv():
                     if isinstance(reference, int):
-                        inputs = inherited[reference]
+                        inputs = partial(inherited.__getitem__, reference)
                     else:
-                        inputs = inputs_from(case := reference[0] or case, reference[1])
-                    answer = cloudpickle.dumps(Job.unpacked(job, inputs).carry_out())
-                except Exception as error:
-                    answer = _packed_error(error)
+                        inputs = partial(inputs_from, case := reference[0] or case, reference[1])
+                    answer.append(carried_out(inputs, task))
+                    sweep()
                 print(end="", flush=True)  # what a rule has printed would die with the process
-                pipe.send_bytes(answer)
-                sweep()
+                pipe.send(answer)
     finally:
         os._exit(1)
-
-
-def _packed_error(error: Exception) -> bytes:
-    """With its traceback as a note. Not every exception survives pickling."""
-    note = "In a worker:\n" + "".join(traceback.format_exception(error))
-    try:
-        error = cloudpickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        error = RuntimeError(f"{type(error).__name__}: {error}")
-    error.add_note(note)
-    return cloudpickle.dumps(error)

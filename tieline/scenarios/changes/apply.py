@@ -7,31 +7,36 @@ import numpy as np
 from tieline.formats.files.options import ReadOptions
 from tieline.grid.case import Case
 from tieline.scenarios.changes import lines, scaling, zones
-from tieline.scenarios.changes.model_based import clustered
+from tieline.scenarios.changes.model_based import Simulate, clustered
 from tieline.scenarios.changes.naming import require_once
 from tieline.scenarios.changes.tables import with_zones
 from tieline.scenarios.keys.schema import Scenario
 
 
-def changed(scenario: Scenario, case: Case, notes: list[str]) -> tuple[Case, list[str]]:
-    """The changed case, and `notes` with one more for each change. `case` stays as it is."""
+def changed(
+    scenario: Scenario, case: Case, notes: list[str], simulate: Simulate
+) -> tuple[Case, list[str]]:
+    """The changed case, and `notes` with one more for each change. `case` stays as it is.
+
+    `simulate` runs the nodal market from which zones are clustered.
+    """
     changes, notes = scenario.changes, list(notes)
     case = scaling.scale_technologies(case, changes.scale, notes)
     case = scaling.scale_demand(case, changes.scale_demand, notes)
     case = lines.add_lines(case, changes.add_lines, notes)
     case = lines.double_lines(case, changes.double_lines, notes)
-    case = _rezoned(scenario, case, notes)
+    case = _rezoned(scenario, case, notes, simulate)
     if changes.lift_internal_limits:
         case = lines.lift_internal_limits(case, notes)
     return case, notes
 
 
-def _rezoned(scenario: Scenario, case: Case, notes: list[str]) -> Case:
+def _rezoned(scenario: Scenario, case: Case, notes: list[str], simulate: Simulate) -> Case:
     changes, ids, zone = scenario.changes, case.buses.id, case.buses.zone
     if changes.zones is not None:
         options = ReadOptions(**scenario.files.model_dump())
         zone = zones.from_table(case.buses, Path(changes.zones).expanduser(), options, notes)
-    zone = clustered(scenario, case, zone, notes)
+    zone = clustered(scenario, case, zone, notes, simulate)
     zone = zones.merged(zone, changes.merge, notes)
     for key, groups in (("split", changes.split), ("move", changes.move)):
         require_once(key, (bus for own in groups.values() for bus in own), "bus")

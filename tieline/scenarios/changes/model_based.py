@@ -1,6 +1,7 @@
 """Bidding zones from a nodal market's prices, or from the PTDFs of the lines that limit it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _FEATURES = {"prices": "nodal prices", "ptdf": "PTDFs of the congested lines"}
 _DECIMALS = 6  # beyond these, a solver's figures are noise
 _KEPT = 4
 
+Simulate = Callable[[Scenario, Case], Result]
+
 
 @dataclass(frozen=True, eq=False)
 class _Market:
@@ -31,7 +34,9 @@ class _Market:
 _markets: dict[str, _Market] = {}  # the latest few, as a study's designs cluster the same one
 
 
-def clustered(scenario: Scenario, case: Case, zone: Text, notes: list[str]) -> Text:
+def clustered(
+    scenario: Scenario, case: Case, zone: Text, notes: list[str], simulate: Simulate
+) -> Text:
     """Zones are named in the order of their first buses."""
     rule = scenario.changes.cluster
     if rule.zones is None:
@@ -49,7 +54,7 @@ def clustered(scenario: Scenario, case: Case, zone: Text, notes: list[str]) -> T
         raise InputError(
             f"changes.cluster.zones: {found} {where} has {parts} parts that no line or link joins."
         )
-    market = _market(scenario, case)
+    market = _market(scenario, case, simulate)
     features = market.features[rule.by][buses]
     features = features[:, np.ptp(features, axis=0) > 0]
     if (groups := clustering.alike(features, joins).max() + 1) < rule.zones:
@@ -76,7 +81,7 @@ def clustered(scenario: Scenario, case: Case, zone: Text, notes: list[str]) -> T
     return assigned(zone, buses, np.array(names)[label])
 
 
-def _market(scenario: Scenario, case: Case) -> _Market:
+def _market(scenario: Scenario, case: Case, simulate: Simulate) -> _Market:
     """At cost, with perfect forecasts and no remedial actions."""
     nodal = Scenario(
         case=scenario.case,
@@ -90,26 +95,8 @@ def _market(scenario: Scenario, case: Case) -> _Market:
     if (key := digest(nodal.model_dump_json(), case)) not in _markets:
         if len(_markets) == _KEPT:
             del _markets[next(iter(_markets))]
-        _markets[key] = _observed(_simulated(nodal, case), case)
+        _markets[key] = _observed(simulate(nodal, case), case)
     return _markets[key]
-
-
-def _simulated(scenario: Scenario, case: Case) -> Result:
-    # These import the changes.
-    from tieline.runner.dispatcher import Dispatcher, Run
-    from tieline.runner.workers.pool import Here
-    from tieline.scenarios.inputs import prepare
-
-    inputs = prepare(scenario, (case, []))
-    if not case.generators.is_intertemporal:  # redispatch would solve the market's programme again
-        region = inputs.design.region
-        region = replace(region, redispatch=replace(region.redispatch, acts=False))
-        inputs = replace(inputs, design=replace(inputs.design, region=region))
-    run = Run(inputs, None, False)
-    for _, error in Dispatcher([run], Here(), None).finished():
-        if error:
-            raise error
-    return run.finish()
 
 
 def _observed(result: Result, case: Case) -> _Market:

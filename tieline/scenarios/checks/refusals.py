@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tieline.agents.cast import OperatingData
+from tieline.agents.design import OperatingData
 from tieline.capacity.trade import ac_borders
 from tieline.errors import InputError
 from tieline.grid.actions import LINK

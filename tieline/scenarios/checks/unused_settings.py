@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tieline.agents.cast import Design
+from tieline.agents.design import Design
 from tieline.bidding.conduct import INC_DEC, LEARNING
 from tieline.formats.case_tables.annexes import annex
 from tieline.grid.case import Case

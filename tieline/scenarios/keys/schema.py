@@ -3,10 +3,12 @@
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    AfterValidator,
     Field,
     model_validator,
 )
 
+from tieline.agents.day_ahead import DAY_AHEAD, USUAL_GATE
 from tieline.bidding.offers import DemandStrategy, Strategy
 from tieline.bidding.portfolio import GENERATORS, STORAGE, THERMAL
 from tieline.capacity.base_case import BASE_CASES, BaseCase
@@ -17,6 +19,7 @@ from tieline.scenarios.keys.values import (
     BY_NAME,
     ContingencyKinds,
     Date,
+    Gate,
     LocalTime,
     MarkUp,
     MinimumRam,
@@ -204,7 +207,17 @@ class Sharing(Section):
     decompose: Literal["overloaded", "all", "none"] = "overloaded"
 
 
-NAMED_SECTIONS = ("tso", "company", "supplier")
+class Session(Section):
+    gate: Gate = USUAL_GATE
+
+
+def _with_day_ahead(sessions: dict[str, Session]) -> dict[str, Session]:
+    for name in sessions.keys() - {DAY_AHEAD}:
+        raise ValueError(f'there is no session "{name}"; expected "{DAY_AHEAD}"')
+    return {DAY_AHEAD: Session()} | sessions
+
+
+NAMED_SECTIONS = ("session", "tso", "company", "supplier")
 
 
 class Scenario(Section):
@@ -218,6 +231,7 @@ class Scenario(Section):
     timezone: Timezone | None = None
     files: Files = Files()
     changes: Changes = Changes()
+    session: Annotated[dict[str, Session], AfterValidator(_with_day_ahead)] = _with_day_ahead({})
     grid: Grid = Grid()
     capacity: Capacity = Capacity()
     actions: Actions = Actions()

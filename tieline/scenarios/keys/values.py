@@ -1,6 +1,6 @@
 """The kinds of value that a scenario's keys take, and what each says of a wrong one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -19,6 +19,8 @@ from pydantic import (
 
 from tieline.arrays import Text
 from tieline.errors import InputError, did_you_mean
+from tieline.simulation.ownership import Plugin
+from tieline.simulation.timeline import MINUTES_PER_DAY, minutes_of, written
 
 
 def _share(value: float) -> float:
@@ -75,6 +77,17 @@ def _time(value: Any) -> Any:
         raise ValueError("expected a local time such as 2020-01-08T13:00:00") from None
 
 
+def _gate(time: str) -> str:
+    minutes = minutes_of(time)
+    if minutes > 0:
+        raise ValueError(
+            'the Exchange cannot sell a day that has begun; expected "D-0 00:00" or before'
+        )
+    if minutes < -7 * MINUTES_PER_DAY:
+        raise ValueError('expected "D-7 00:00" or later')
+    return written(minutes)
+
+
 def one_of(named: dict[str, Any], protocol: type) -> AfterValidator:
     """A rule is one of the `named`, or from Python any object that follows the protocol."""
 
@@ -100,6 +113,7 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 SecurityLevel = Literal["n-0", "n-1"]
 Timezone = Annotated[str, AfterValidator(_timezone)]
+Gate = Annotated[str, AfterValidator(_gate)]
 LocalTime = Annotated[NaiveDatetime, BeforeValidator(_time)]
 Date = Annotated[date, BeforeValidator(_date)]
 Names = list[Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]]
@@ -148,6 +162,15 @@ def choices_of(section: str, names: Text, common: S, own: Mapping[str, Any]) -> 
     }
 
 
-def named(choice: Any, rules: Mapping[str, Any]) -> Any:
-    """The rule of that name, or the user's own object."""
-    return rules[choice] if isinstance(choice, str) else choice
+def named(choice: Any, rules: Mapping[str, Any], key: str) -> Any:
+    """The rule of that name, or the user's own object as a plug-in for that key."""
+    return rules[choice] if isinstance(choice, str) else Plugin(choice, key)
+
+
+def rule_objects(settings: Any) -> Iterator[Any]:
+    """Each rule that a user gave as a Python object."""
+    if isinstance(settings, BaseModel | dict):
+        for _, value in sorted(dict(settings).items() if isinstance(settings, dict) else settings):
+            yield from rule_objects(value)
+    elif type(settings).__module__.partition(".")[0] not in ("builtins", "datetime"):
+        yield settings

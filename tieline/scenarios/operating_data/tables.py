@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.agents.cast import OperatingData
+from tieline.agents.design import OperatingData
 from tieline.arrays import MW, Index, Text, share, sum_by
 from tieline.capacity.flow_based.cnecs import EVERY_STATE, Listed
 from tieline.capacity.shift_keys import is_peak

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tieline.agents.cast import Design, OperatingData
-from tieline.agents.desk import CalculationRules, RemedialRules
+from tieline.agents.design import Design, OperatingData
 from tieline.agents.tso import TsoRules
 from tieline.capacity import methods
-from tieline.capacity.base_case import TWO_STAGE
+from tieline.capacity.base_case import BASE_CASES, TWO_STAGE
 from tieline.capacity.flow_based.cnecs import MarginRules
 from tieline.capacity.flow_based.domain import DomainRules
 from tieline.capacity.flow_based.margins import NO_MINIMUM
 from tieline.capacity.rao import RaoRules
+from tieline.capacity.rules import CalculationRules, RemedialRules
 from tieline.capacity.shift_keys import SHIFT_KEYS, ByUnit, KeyRules
 from tieline.capacity.trade import ac_borders
 from tieline.errors import InputError, did_you_mean
@@ -87,7 +87,7 @@ def tso_rules(
         margins = MarginRules(**values)
         if choices.cnecs == "list" and "cnecs" not in case.annexes:
             raise InputError('cnecs: found "list", but the case has no table cnecs')
-        key, own = named(choices.gsk, SHIFT_KEYS), only_own[name]
+        key, own = named(choices.gsk, SHIFT_KEYS, "gsk"), only_own[name]
         key = replace(key, all_units=choices.gsk_units == "all") if isinstance(key, ByUnit) else key
         shares = table and table.of(np.flatnonzero(case.buses.tso == name))
         rules[name] = TsoRules(
@@ -125,7 +125,7 @@ def calculation_rules(
             outside,
             advanced=capacity.hybrid == "advanced",
         ),
-        capacity.base_case,
+        named(capacity.base_case, {name: name for name in BASE_CASES}, "base_case"),
         capacity.first_stage,
         capacity.base_security or security,
         frozenset(capacity.holidays),

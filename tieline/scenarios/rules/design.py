@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tieline.agents.cast import Design, OperatingData
-from tieline.agents.desk import RegionRules
+from tieline.agents.day_ahead import BIDDING, DAY_AHEAD, day_ahead
+from tieline.agents.design import Design, OperatingData
 from tieline.bidding.demand import DemandBids
 from tieline.bidding.offers import DemandStrategy, Terms
 from tieline.bidding.portfolio import GENERATORS, STORAGE, THERMAL, Portfolio
@@ -11,16 +11,16 @@ from tieline.errors import InputError
 from tieline.grid.case import Case
 from tieline.market.book import AuctionRules
 from tieline.operation.balancing import BalancingRules
+from tieline.operation.control_room import RegionRules
 from tieline.scenarios.keys.schema import Scenario
 from tieline.scenarios.keys.values import choices_of, named
 from tieline.scenarios.rules.capacity import calculation_rules, method_of, remedial_rules, tso_rules
 from tieline.scenarios.rules.operation import conduct_of, redispatch_rules, sharing_rules
 from tieline.scenarios.rules.uncertainty import risk_rules, weather_of
+from tieline.simulation.timeline import MINUTES_PER_DAY, Timeline
 
 
-def design_of(
-    scenario: Scenario, case: Case, operating: OperatingData, first_period: int
-) -> Design:
+def design_of(scenario: Scenario, case: Case, operating: OperatingData) -> Design:
     method, weather = method_of(scenario, case, operating), weather_of(scenario, case)
     metered = any(own.can_surprise for own in weather)
     tsos = tso_rules(scenario, case, method, metered)
@@ -37,8 +37,20 @@ def design_of(
         metered,
     )
     bidders = _terms(scenario, case), _companies(scenario, case), _demand(scenario)
-    conduct = conduct_of(scenario, case, first_period)
-    return Design(region, tsos, *bidders, conduct, *weather, scenario.seed)
+    conduct = conduct_of(scenario, case)
+    return Design(_timeline(scenario, case), region, tsos, *bidders, conduct, *weather)
+
+
+def _timeline(scenario: Scenario, case: Case) -> Timeline:
+    gate = scenario.session[DAY_AHEAD].gate
+    timeline = Timeline([day_ahead(gate)])
+    if case.generators.is_intertemporal and timeline.minutes(BIDDING) <= -MINUTES_PER_DAY:
+        raise InputError(
+            f'session.day-ahead.gate: found "{gate}"; expected a time after "D-1 01:00". Stores, '
+            "ramps and commitment are offered from the state in which the day before leaves them, "
+            "and at an earlier gate that day has not begun."
+        )
+    return timeline
 
 
 def _terms(scenario: Scenario, case: Case) -> Terms:
@@ -65,9 +77,9 @@ def _companies(scenario: Scenario, case: Case) -> dict[str, Portfolio]:
     storage = "optimised" if scenario.capacity.method == "nodal" else "loops"
     return {
         name: Portfolio(
-            named(own.generators, GENERATORS),
-            named(own.thermal, THERMAL),
-            named(own.storage or storage, STORAGE),
+            named(own.generators, GENERATORS, "generators"),
+            named(own.thermal, THERMAL, "thermal"),
+            named(own.storage or storage, STORAGE, "storage"),
             own.mark_up,
         )
         for name, own in companies.items()
@@ -82,4 +94,5 @@ def _demand(scenario: Scenario) -> DemandStrategy:
             f"bidding.responsive_min_price, responsive_max_price: found {low:g} and {high:g}; "
             "expected them in this order, from market.min_price to below lost_load_cost"
         )
-    return named(bidding.demand, {"load": DemandBids(bidding.responsive_share, (low, high))})
+    usual = DemandBids(bidding.responsive_share, (low, high))
+    return named(bidding.demand, {"load": usual}, "demand")

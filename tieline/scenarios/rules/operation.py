@@ -35,8 +35,8 @@ def redispatch_rules(scenario: Scenario, case: Case) -> RedispatchRules:
     if own.pricing == LOCAL_PRICE:
         _require_local_prices(scenario, case, "redispatch.pricing")
     chosen = dict(own)
-    chosen["cooperation"] = named(own.cooperation, COOPERATIONS)
-    chosen["compensation"] = named(own.compensation, COMPENSATIONS)
+    chosen["cooperation"] = named(own.cooperation, COOPERATIONS, "cooperation")
+    chosen["compensation"] = named(own.compensation, COMPENSATIONS, "compensation")
     return RedispatchRules(**chosen)
 
 
@@ -48,15 +48,13 @@ def sharing_rules(scenario: Scenario, case: Case) -> SharingRules:
     return SharingRules(**dict(own))
 
 
-def conduct_of(scenario: Scenario, case: Case, first_period: int) -> dict[str, Conduct]:
+def conduct_of(scenario: Scenario, case: Case) -> dict[str, Conduct]:
     companies = choices_of("company", case.generators.owner, scenario.bidding, scenario.company)
     games = any(own.behaviour == INC_DEC for own in companies.values())
     if games and scenario.redispatch.pricing != AT_COST:
         _require_local_prices(scenario, case, "behaviour")
     return {
-        name: Conduct(
-            own.behaviour, own.foresight == "observed", own.exploration, None, first_period
-        )
+        name: Conduct(own.behaviour, own.foresight == "observed", own.exploration)
         for name, own in companies.items()
     }
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from tieline.agents.cast import Design
-from tieline.agents.desk import RiskRules
+from tieline.agents.day_ahead import DAY_AHEAD, USUAL_GATE
+from tieline.agents.design import Design
 from tieline.arrays import Floats, Text
 from tieline.bidding.conduct import INC_DEC
+from tieline.capacity.rules import RiskRules
 from tieline.errors import InputError
 from tieline.formats.case_tables.annexes import annex
 from tieline.grid.case import Case
@@ -95,6 +96,11 @@ def uncertainty_notes(scenario: Scenario, case: Case, design: Design) -> list[st
             if getattr(case, name) is None:
                 notes.append(f"The case has no {name}, so that forecast is the series itself.")
     if not region.metered:
+        if scenario.session[DAY_AHEAD].gate != USUAL_GATE:
+            notes.append(
+                "Every forecast is perfect, so the hour of the gate changes no forecast. For errors "
+                'that shrink with lead time, set forecasts.d2 and d1 to "random".'
+            )
         if scenario.balancing != Balancing() and not scenario.risk.replays:
             notes.append("The keys in balancing have no effect, as every forecast is perfect.")
         if region.risk and region.risk.days:

@@ -5,7 +5,8 @@ from typing import Any
 
 from tieline.results.study.runs import Entry
 from tieline.scenarios.keys.schema import Capacity, OwnCapacity, Scenario
-from tieline.simulation.fingerprint import digest, rule_objects
+from tieline.scenarios.keys.values import rule_objects
+from tieline.simulation.fingerprint import code_and_attributes, digest
 
 Design = tuple[Entry, Scenario]
 _ENDS = {"nodal": "nodal", "unlimited": "copper-plate"}
@@ -14,7 +15,10 @@ _ENDS = {"nodal": "nodal", "unlimited": "copper-plate"}
 def with_references(designs: list[Design], add: bool) -> list[Design]:
     """Name each design's two among the `designs`, and with `add` make those that are not there."""
     frames = [_without_domain(scenario) for _, scenario in designs]
-    keys = [digest(frame.model_dump(mode="json"), *rule_objects(frame)) for frame in frames]
+    keys = [
+        digest(frame.model_dump(mode="json"), *map(code_and_attributes, rule_objects(frame)))
+        for frame in frames
+    ]
     found: dict[tuple[str, str], str] = {}
     for (entry, scenario), key in zip(designs, keys, strict=True):
         found.setdefault((key, scenario.capacity.method), entry.name)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.agents.desk import Desk
 from tieline.arrays import MW, Floats, Prices, sum_by
 from tieline.grid.actions import Setting
 from tieline.grid.opf.redispatch import Redispatch
@@ -22,9 +21,11 @@ from tieline.market.settlement import (
     RESERVE,
 )
 from tieline.operation.balancing import balance
+from tieline.operation.control_room import ControlRoom
 from tieline.operation.cost_sharing import KEYS, blame_for, by_blame, by_keys
 from tieline.operation.flow_decomposition import decompose
 from tieline.operation.imbalance import balancing_bill, imbalance_prices
+from tieline.operation.own_redispatch import OwnMoves, around
 from tieline.solver.fallback import Fallback
 
 
@@ -53,12 +54,19 @@ class Operation:
     exchange_prices: Prices  # (periods, buses): of balancing energy between TSOs
     to_units: dict[str, Floats]  # (periods, generators), by kind of payment
     to_buses: dict[str, Floats]  # (periods, buses)
-    wear: Floats  # (periods, actions)
+    action_costs: Floats  # (periods, actions)
+    before_redispatch: list[Fallback]  # of balancing and of the choice of actions
+
+    @property
+    def fallbacks(self) -> list[Fallback]:
+        return [*self.before_redispatch, *self.redispatch.fallbacks]
 
 
-def operate(desk: Desk, ahead: DayAhead, system: System, metered: Dispatch | None) -> Operation:
+def operate(
+    room: ControlRoom, ahead: DayAhead, system: System, metered: Dispatch | None
+) -> Operation:
     """`system` is the day as it comes. Without `metered` it is as everyone expected."""
-    grid, rules, schedule = desk.grid, desk.rules, ahead.schedule
+    grid, rules, schedule = room.grid, room.rules, ahead.schedule
     units, island = system.generators, grid.network.island
     balanced, prices, exchange_prices = schedule, ahead.prices, ahead.prices
     to_units, to_buses, fallbacks = dict[str, Floats](), dict[str, Floats](), list[Fallback]()
@@ -76,55 +84,64 @@ def operate(desk: Desk, ahead: DayAhead, system: System, metered: Dispatch | Non
         to_units[RESERVE] = ahead.reserve * ahead.reserve_prices[:, units.bus]
 
     if rules.actions.in_redispatch:
-        control = desk.redispatch_actions(system, ahead.ratings, balanced, ahead.settings)
+        control = room.redispatch_actions(system, ahead.ratings, balanced, ahead.settings)
     else:
-        control = still_possible(desk.grids, system, ahead.ratings, balanced, ahead.settings)
-    conditions = desk.grids.day(len(schedule.output), ahead.ratings, control.settings)
-    done = desk.redispatcher.redispatch(system, balanced, conditions)
-    done = replace(done, fallbacks=fallbacks + control.fallbacks + done.fallbacks)
+        control = still_possible(room.grids, system, ahead.ratings, balanced, ahead.settings)
+    conditions = room.grids.day(len(schedule.output), ahead.ratings, control.settings)
+    done = room.redispatcher.redispatch(system, balanced, conditions)
+    fallbacks = [*fallbacks, *control.fallbacks]
 
-    to_units[REDISPATCH] = _redispatch_bill(desk, system, balanced, done)
-    wear = grid.actions.costs([own.setting for own in conditions])
-    dispatches, money = (metered or schedule, balanced, done), (to_units, to_buses, wear)
-    return Operation(*dispatches, control, conditions, prices, exchange_prices, *money)
+    to_units[REDISPATCH] = _redispatch_bill(room, system, balanced, done)
+    action_costs = grid.actions.costs([own.setting for own in conditions])
+    dispatches, money = (metered or schedule, balanced, done), (to_units, to_buses, action_costs)
+    return Operation(*dispatches, control, conditions, prices, exchange_prices, *money, fallbacks)
+
+
+def revised(room: ControlRoom, system: System, planned: Operation, own: OwnMoves) -> Operation:
+    """The day with the moves that TSOs have decided on. The remedial actions stay as planned."""
+    done = around(room, own, system, planned.balanced, planned.conditions)
+    bill = _redispatch_bill(room, system, planned.balanced, done)
+    return replace(planned, redispatch=done, to_units=planned.to_units | {REDISPATCH: bill})
 
 
 def between_tsos(
-    desk: Desk, system: System, schedule: Dispatch, day: Operation
+    room: ControlRoom, system: System, schedule: Dispatch, day: Operation
 ) -> dict[str, Floats]:
     """The money that each party gets from the others over the day, by kind of payment."""
-    grid, rules, buses = desk.grid, desk.rules.sharing, system.generators.bus
+    grid, rules, buses = room.grid, room.rules.sharing, system.generators.bus
     (first, party), due = grid.parties, {}
     if BALANCING in day.to_units:
         sent = day.balanced.net_injection(buses) - schedule.net_injection(buses)
         worth = sum_by((sent * day.exchange_prices).sum(axis=0), party, len(first))
         due[BALANCING_EXCHANGE] = worth - worth.mean()
     paid = sum_by(day.to_units[REDISPATCH], party[buses], len(first))
-    paid += sum_by(day.wear, party[desk.action_buses], len(first))
+    paid += sum_by(day.action_costs, party[room.action_buses], len(first))
     if rules.redispatch == KEYS:
         due[COST_SHARING] = np.sum(paid - by_keys(rules, grid, paid), axis=0)
     elif rules.follows_overloads:
         overloaded = decompose(day.balanced, buses, grid.bus_zone, day.conditions)
         blame = blame_for(rules, grid, overloaded, len(paid))
         if blame.any():
-            paid -= sum_by(_bill_without_relief(desk, system, day), party[buses], len(first))
+            paid -= sum_by(_bill_without_relief(room, system, day), party[buses], len(first))
         if system.generators.is_intertemporal:  # relief in one period is paid for in others too
             paid, blame = paid.sum(axis=0, keepdims=True), blame.sum(axis=0, keepdims=True)
         due[COST_SHARING] = np.sum(paid - by_blame(paid, blame), axis=0)
     return {kind: money * system.hours for kind, money in due.items()}
 
 
-def _bill_without_relief(desk: Desk, system: System, day: Operation) -> Floats:
+def _bill_without_relief(room: ControlRoom, system: System, day: Operation) -> Floats:
     """What redispatch would have paid each unit all the same, had the overloads been allowed."""
-    injection = day.balanced.ac_injection(system.generators.bus, desk.grid.network)
+    injection = day.balanced.ac_injection(system.generators.bus, room.grid.network)
     allowed = [own.tolerating(mw) for own, mw in zip(day.conditions, injection, strict=True)]
-    done = desk.redispatcher.redispatch(system, day.balanced, allowed)
-    return _redispatch_bill(desk, system, day.balanced, done)
+    done = room.redispatcher.redispatch(system, day.balanced, allowed)
+    return _redispatch_bill(room, system, day.balanced, done)
 
 
-def _redispatch_bill(desk: Desk, system: System, start: Dispatch, done: Redispatch) -> Floats:
-    rules, units = desk.rules.redispatch, system.generators
+def _redispatch_bill(
+    room: ControlRoom, system: System, start: Dispatch, done: Redispatch
+) -> Floats:
+    rules, units = room.rules.redispatch, system.generators
     before, after = start.output, done.dispatch.output
-    at_cost = rules.bill(units, before, after, system.unit_state, system.hours)
+    at_cost = rules.bill(system, before, after)
     local = None if done.prices is None else done.prices[:, units.bus]
     return rules.market_bill(at_cost, after - before, system.margins, local)

@@ -6,28 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.agents.base import DAY_AHEAD, Actor, Wait
-from tieline.agents.desk import Desk
+from tieline.agents.coordinator.desk import Desk
+from tieline.agents.coordinator.memory import Memory
 from tieline.agents.messages import ChosenActions, InitialDomain
-from tieline.agents.post import Address
-from tieline.agents.timeline import Day
 from tieline.arrays import MW
 from tieline.capacity import rao
+from tieline.capacity.base_case import BaseCaseSolver
 from tieline.capacity.clusters import typical
 from tieline.capacity.flow_based.domain import CalculationInputs, FlowBasedDomain
 from tieline.capacity.flow_based.rows import leaves
 from tieline.grid.actions import LINK, REDISPATCH, Setting
 from tieline.grid.system import System
+from tieline.simulation.agent import Agent
+from tieline.simulation.parties import Address
+from tieline.simulation.timeline import Day
+from tieline.simulation.waiting import Waiting
 from tieline.solver.fallback import Fallback
 
-_REMEMBERED_DAYS = 28
 _PUSH = 0.25  # of a zone's demand: how far a market direction lies from the base case
 
 
 class Alternatives:
     def __init__(
         self,
-        office: Actor,
+        office: Agent,
+        memory: Memory,
         tsos: Sequence[Address],
         desk: Desk,
         day: Day,
@@ -37,16 +40,17 @@ class Alternatives:
         self.office, self.tsos, self.desk, self.day = office, tsos, desk, day
         self.system, self.fallbacks, self.rules = system, fallbacks, desk.rules.actions
         # No switch may cut buses off after a contingency, be it one of the domain or of delivery.
-        self.grids = desk.grids if desk.rules.security == "n-1" else desk.calculator.grids
+        self.common = desk.operated if desk.rules.security == "n-1" else desk.calculator.common
+        self.grids, self.memory = self.common.grids, memory
 
-    def recipes(self, initial: FlowBasedDomain) -> Wait[list[CalculationInputs]]:
+    def recipes(self, initial: FlowBasedDomain) -> Waiting[list[CalculationInputs]]:
         """The main domain with its actions, and then the alternatives."""
         rules, recipe, own = self.rules, initial.recipe, []
         if rules.tsos_optimise:
             for tso in self.tsos:
                 self.office.send(
                     tso,
-                    InitialDomain(self.day, initial, self.grids, self.desk.grid.borders),
+                    InitialDomain(self.day, initial, self.common, self.desk.grid.borders),
                 )
             own = [
                 m.settings
@@ -84,17 +88,8 @@ class Alternatives:
     def optimised(self, domain: FlowBasedDomain, shift: MW | None = None) -> CalculationInputs:
         if self.rules.rao != "central" and shift is None:
             return domain.recipe
-        settings = self.office.once(
-            DAY_AHEAD,
-            self.day,
-            lambda: rao.optimise(
-                domain,
-                self.grids,
-                self.rules.search,
-                self.desk.grid.borders,
-                shift=shift,
-            ),
-        )
+        task = domain, self.common, self.rules.search, self.desk.grid.borders
+        settings = self.desk.cache.call(rao.optimise, *task, shift=shift)
         return replace(domain.recipe, settings=settings)
 
     def directions(self) -> list[tuple[str, int, float]]:
@@ -133,8 +128,9 @@ class Alternatives:
             * (desk.grid.bus_zone[units.bus] == zone)
         )
         biased = replace(units, cost=units.cost + bias, curve_cost=units.curve_cost + bias[:, None])
-        conditions = desk.base_conditions(self.day.periods, recipe.ratings)
-        done = desk.dispatcher.dispatch(replace(self.system, generators=biased), conditions)
+        conditions = desk.base_grid.day(self.day.periods, recipe.ratings)
+        system = replace(self.system, generators=biased)
+        done = desk.base_case.call(BaseCaseSolver.nodal, system, conditions, desk.base_has_limits)
         self.fallbacks += done.fallbacks
         injection = done.dispatch.net_injection(units.bus)
         other = replace(recipe, injection=injection, link_flow=done.dispatch.link_flow, settings=())
@@ -148,16 +144,12 @@ class Alternatives:
 
     def past(self, initial: FlowBasedDomain, main: CalculationInputs) -> list[CalculationInputs]:
         """Earlier periods' base cases, keys and actions, on today's grid."""
-        day, diary, rules = self.day, self.office.diary, self.rules
+        day, history, rules = self.day, self.memory.domains, self.rules
+        assert history is not None
         flows = np.array([leaves(rows)[0].flows[0] for rows in initial.calculated])
         settings = main.settings or (Setting(),) * day.periods
-        diary.write(
-            "domains",
-            day,
-            (flows, main.injection, main.link_flow, main.keys, settings),
-            _REMEMBERED_DAYS,
-        )
-        if not (days := diary.recent("domains", day, 1, _REMEMBERED_DAYS)):
+        history.write(day, (flows, main.injection, main.link_flow, main.keys, settings))
+        if not (days := history.recent()):
             detail = "the run has no earlier domains yet, so there is only the main one"
             self.fallbacks += [Fallback(t, "no alternatives", detail) for t in range(day.periods)]
             return []

@@ -6,19 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tieline.agents.alternatives import Alternatives
-from tieline.agents.base import BASE_CASE, DAY_AHEAD, Actor, Wait
-from tieline.agents.desk import Desk
+from tieline.agents.addresses import tso_address
+from tieline.agents.coordinator.alternatives import Alternatives
+from tieline.agents.coordinator.desk import Desk
+from tieline.agents.coordinator.memory import Memory
+from tieline.agents.day_ahead import ALIGNMENT, INITIAL_DOMAIN
 from tieline.agents.messages import (
     AlignedNetPositions,
+    ConfirmedNtc,
     CriticalElements,
     GridModel,
     ProposedDomain,
+    ProposedNtc,
     ShiftKeys,
     Validation,
 )
-from tieline.agents.post import Address
-from tieline.agents.timeline import Day, Moment
 from tieline.arrays import MW, Index, Mask
 from tieline.capacity import base_case
 from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook, merge_dispatches
@@ -27,13 +29,12 @@ from tieline.capacity.base_case import (
     REFERENCE_DAY,
     TWO_STAGE,
     ZERO_EXCHANGE,
+    BaseCaseSolver,
     same_time_of_day,
 )
 from tieline.capacity.flow_based.cnecs import Adjustments, Elements, Listed
 from tieline.capacity.flow_based.domain import CalculationInputs, FlowBasedDomain
 from tieline.capacity.history import (
-    BALANCE_LAG,
-    FLOW_LAG,
     ModelledErrors,
     estimated_covariance,
 )
@@ -43,9 +44,14 @@ from tieline.capacity.trade import Trade
 from tieline.capacity.validation.corners import Corners, likely_corners, zone_reach
 from tieline.errors import InputError
 from tieline.grid.actions import Setting
-from tieline.grid.security.conditions import Grids
+from tieline.grid.security.conditions import CommonGrid
 from tieline.grid.system import Dispatch
 from tieline.market.risk.chance import Risk
+from tieline.simulation.agent import Agent
+from tieline.simulation.ownership import name_of
+from tieline.simulation.parties import Address
+from tieline.simulation.timeline import Day
+from tieline.simulation.waiting import Process, Waiting
 from tieline.solver.fallback import Fallback
 
 
@@ -54,7 +60,8 @@ class Calculation:
 
     def __init__(
         self,
-        office: Actor,
+        office: Agent,
+        memory: Memory,
         tsos: Sequence[Address],
         desk: Desk,
         day: Day,
@@ -64,16 +71,18 @@ class Calculation:
         self.office, self.tsos, self.desk, self.day = office, tsos, desk, day
         self.outlooks, self.trade, self.rules = outlooks, trade, desk.rules.calculation
         self.ratings = desk.grid.ratings(outlooks)
-        self.system = desk.grid.system(outlooks, desk.rules.lost_load_cost, day.hours)
+        self.system = desk.grid.system(outlooks, desk.rules.lost_load_cost, day)
+        self.memory = memory
+        self.errors_lag: int | None = None  # days back to the last flow errors that were used
         self.settings: tuple[Setting, ...] = ()  # the actions of the base case or the nodal market
         self.gap = 0.0  # money: the most that better ones could save
         self.fallbacks: list[Fallback] = []
 
-    def domains(self) -> Wait[list[FlowBasedDomain]]:
+    def domains(self) -> Waiting[list[FlowBasedDomain]]:
         office, day, calculator = self.office, self.day, self.desk.calculator
-        yield office.until(day, Moment.ALIGNMENT)
+        yield office.until(day, ALIGNMENT)
         if self.rules.base_case == TWO_STAGE:
-            first = yield from self.merged(self.aligned(self.rules.first_stage), round=1)
+            first = yield from self.merged(self.aligned(self.rules.first_stage), is_last=False)
             expected = self.expected_market(calculator.calculate(first))
             recipe = yield from self.merged(expected)
         else:
@@ -81,7 +90,9 @@ class Calculation:
         initial = calculator.calculate(
             replace(recipe, failed=self.failed(), settings=self.settings)
         )
-        others = Alternatives(office, self.tsos, self.desk, day, self.system, self.fallbacks)
+        others = Alternatives(
+            office, self.memory, self.tsos, self.desk, day, self.system, self.fallbacks
+        )
         recipes = yield from others.recipes(initial)
         domains = [
             initial if own is initial.recipe else calculator.calculate(own) for own in recipes
@@ -90,22 +101,42 @@ class Calculation:
         return (yield from self.validated(domains))
 
     def capacity(self, domains: list[FlowBasedDomain]) -> Capacity:
+        return self.desk.rules.method.capacity(self.situation(domains))
+
+    def situation(self, domains: list[FlowBasedDomain]) -> Situation:
         def all_zones() -> FlowBasedDomain:
-            return (
-                self.desk.all_zones.calculate(domains[0].recipe)
-                if self.rules.domain.outside
-                else domains[0]
-            )
+            outside = self.rules.domain.outside
+            return self.desk.all_zones.calculate(domains[0].recipe) if outside else domains[0]
 
-        conditions = self.desk.grids.day(self.day.periods, self.ratings, self.settings)
-        situation = Situation(self.desk.grid, conditions, self.trade, domains, all_zones)
-        return self.desk.rules.method.capacity(situation)
+        conditions = self.desk.operated.day(self.day.periods, self.ratings, self.settings)
+        return Situation(self.desk.grid, conditions, self.trade, domains, all_zones)
 
-    def choose_actions(self, grids: Grids, stage: str = DAY_AHEAD) -> None:
-        if self.desk.rules.actions.in_base_case:
-            control = self.office.once(
-                stage, self.day, lambda: self.desk.control(grids).choose(self.system, self.ratings)
-            )
+    def confirm_ntcs(self, domains: list[FlowBasedDomain]) -> Process:
+        """A zone's exports are for its TSO to limit, or for the first by name if it has several."""
+        grid, day = self.desk.grid, self.day
+        borders, mw = self.desk.rules.method.ntc_borders(self.situation(domains))
+        exporter, importer = (end[borders] for end in grid.borders)
+        names = grid.zones[exporter] + " > " + grid.zones[importer]
+        first_party = np.unique(grid.zone_of_party, return_index=True)[1]
+        keepers = [
+            tso_address(own) for own in grid.buses.tso[grid.parties[0][first_party][exporter]]
+        ]
+        rows = [np.flatnonzero([own == tso for own in keepers]) for tso in self.tsos]
+        for tso, own in zip(self.tsos, rows, strict=True):
+            self.office.send(tso, ProposedNtc(day, names[own], mw[own].T))
+        ntc, answers = (
+            self.trade.ntc.copy(),
+            (yield self.office.collect(ConfirmedNtc, day, self.tsos)),
+        )
+        for own, answer in zip(rows, answers, strict=True):
+            ntc[:, borders[own]] = answer.mw
+        self.trade = replace(self.trade, ntc=ntc)
+
+    def choose_actions(self, grid: CommonGrid) -> None:
+        desk = self.desk
+        if desk.rules.actions.in_base_case:
+            task = grid, desk.operated, desk.rules.actions.search.limits, self.system, self.ratings
+            control = desk.cache.call(base_case.cheapest_actions, *task)
             self.settings, self.gap = control.settings, control.gap * self.day.hours
             self.fallbacks += control.fallbacks
 
@@ -119,8 +150,8 @@ class Calculation:
     def aligned(self, rule: str | base_case.BaseCase) -> Dispatch | tuple[MW, MW]:
         """A dispatch, or the areas' net positions (areas, periods) and the links' flows."""
         day, desk = self.day, self.desk
-        if rule == REFERENCE_DAY:
-            if then := self.office.diary.read("positions", day, self.reference_lag):
+        if rule == REFERENCE_DAY and self.memory.positions:
+            if then := self.memory.positions.before(day, self.reference_lag):
                 periods = same_time_of_day(day.time_of_day, then[0])
                 return then[1][:, periods], then[2][periods].clip(-self.link_limit, self.link_limit)
             detail = "the run has not yet lived the reference day, so the base case is nodal"
@@ -128,11 +159,13 @@ class Calculation:
 
         def dispatch(kind: str = NODAL) -> Dispatch:
             if kind != ZERO_EXCHANGE:
-                self.choose_actions(desk.base_grids, BASE_CASE)
-            conditions = desk.base_conditions(day.periods, self.ratings, self.settings)
-            done = self.office.once(
-                BASE_CASE, day, lambda: desk.base_dispatch(kind, self.system, conditions)
-            )
+                self.choose_actions(desk.base_grid)
+            conditions = desk.base_grid.day(day.periods, self.ratings, self.settings)
+            task = self.system, conditions, desk.base_has_limits
+            if kind == ZERO_EXCHANGE:
+                done = desk.base_case.call(BaseCaseSolver.zero_exchange, *task, desk.grid.bus_zone)
+            else:
+                done = desk.base_case.call(BaseCaseSolver.nodal, *task)
             self.fallbacks += done.fallbacks
             return done.dispatch
 
@@ -140,7 +173,7 @@ class Calculation:
             return dispatch(rule)
         own = rule.dispatch(self.system, dispatch)
         if not (miss := np.abs(own.net_position).max()) < 1e-3:
-            raise InputError(f"base_case: {type(rule).__name__} is out of balance by {miss:g} MW")
+            raise InputError(f"base_case: {name_of(rule)} is out of balance by {miss:g} MW")
         return own
 
     def expected_market(self, domain: FlowBasedDomain) -> Dispatch:
@@ -151,7 +184,9 @@ class Calculation:
         self.fallbacks += fallbacks
         return dispatch
 
-    def merged(self, aligned: Dispatch | tuple[MW, MW], round: int = 0) -> Wait[CalculationInputs]:
+    def merged(
+        self, aligned: Dispatch | tuple[MW, MW], is_last: bool = True
+    ) -> Waiting[CalculationInputs]:
         """Send the aligned net positions, and merge what the TSOs send back."""
         office, day, grid, tsos = self.office, self.day, self.desk.grid, self.tsos
         parts: list[Dispatch | None] = [None] * len(tsos)
@@ -164,21 +199,21 @@ class Calculation:
         (positions, link_flow), shared = aligned, (self.reference_lag, self.overloaded())
         for tso, outlook, position, part in zip(tsos, self.outlooks, positions, parts, strict=True):
             links = link_flow[:, outlook.area.link]
-            office.send(tso, AlignedNetPositions(day, position, links, part, *shared, round=round))
+            office.send(tso, AlignedNetPositions(day, position, links, part, *shared))
 
-        keys = yield from office.collect(ShiftKeys, day, tsos, round)
-        lines = yield from office.collect(CriticalElements, day, tsos, round)
-        if round:
-            yield from office.collect(GridModel, day, tsos, round)
-        else:
-            yield office.until(day, Moment.INITIAL_DOMAIN)
+        keys = yield from office.collect(ShiftKeys, day, tsos)
+        lines = yield from office.collect(CriticalElements, day, tsos)
+        sent = yield from office.collect(GridModel, day, tsos, INITIAL_DOMAIN if is_last else None)
+        if is_last:
+            yield office.until(day, INITIAL_DOMAIN)
+        in_time = {message.sender: message for message in sent}
         models = [
-            self.model_of(*area, link_flow, round)
-            for area in zip(tsos, self.outlooks, positions, strict=True)
+            self.model_of(tso, in_time.get(tso), outlook, position, link_flow)
+            for tso, outlook, position in zip(tsos, self.outlooks, positions, strict=True)
         ]
         models, mismatches = base_case.checked_models(models, list(positions), link_flow)
         shares, unweighted = merge_keys(
-            grid, models, [m.weights for m in keys], [m.rules for m in keys]
+            grid, models, [m.weights for m in keys], [m.scale for m in keys]
         )
         self.fallbacks += mismatches + unweighted
         inner = replace(self.trade, ltn=self.trade.ltn * ~self.desk.calculator.hubs.outer)
@@ -191,16 +226,17 @@ class Calculation:
             Listed.merge([message.listed for message in lines]),
             self.ratings,
             nominated=inner.nominated(*grid.borders, len(grid.zones)),
-            errors=self.flow_errors(last=not round),
+            errors=self.flow_errors(is_last),
         )
 
-    def flow_errors(self, last: bool) -> MW | None:
-        if not self.rules.frm_days:
+    def flow_errors(self, is_last: bool) -> MW | None:
+        if not self.memory.flow_errors:
             return None
-        if past := self.office.diary.recent("flow errors", self.day, FLOW_LAG, self.rules.frm_days):
-            return np.vstack(past)
+        if past := self.memory.flow_errors.known():
+            self.errors_lag = self.day.number - past[-1][0]
+            return np.vstack([errors for _, _, errors in past])
         detail = "no day is over yet, so the FRM is the share that frm gives"
-        periods = range(self.day.periods * last)
+        periods = range(self.day.periods * is_last)
         self.fallbacks += [Fallback(period, "no past errors", detail) for period in periods]
         return None
 
@@ -209,7 +245,7 @@ class Calculation:
         if (rules := self.desk.rules.risk) is None:
             return None
         covariance = rules.table
-        if past := self.office.diary.recent("deviations", self.day, BALANCE_LAG, rules.days):
+        if self.memory.deviations and (past := self.memory.deviations.recent()):
             covariance = estimated_covariance(past)
         elif rules.days:
             detail = "no day is over yet, so the covariance is that of the error model"
@@ -224,15 +260,15 @@ class Calculation:
         return Risk(whole, rules.quantile)
 
     def model_of(
-        self, tso: Address, outlook: Outlook, position: MW, link_flow: MW, round: int
+        self, tso: Address, sent: GridModel | None, outlook: Outlook, position: MW, link_flow: MW
     ) -> IndividualGridModel:
         """The TSO's own; or yesterday's, brought up to date; or the merit order of its outlook."""
-        day, diary, links = self.day, self.office.diary, link_flow[:, outlook.area.link]
-        if (arrival := self.office.arrival(GridModel, day, tso, round)).triggered and arrival.value:
-            model = arrival.value.message.model
-            self.fallbacks += arrival.value.message.fallbacks
+        day, history, links = self.day, self.memory.models[tso], link_flow[:, outlook.area.link]
+        if sent:
+            model = sent.model
+            self.fallbacks += sent.fallbacks
         else:
-            if last := diary.read(f"model {tso.name}", day, 1):
+            if history and (last := history.before(day, 1)):
                 output, used = (
                     last[1][same_time_of_day(day.time_of_day, last[0])],
                     "the day before's",
@@ -250,20 +286,20 @@ class Calculation:
             self.fallbacks += [
                 Fallback(t, "grid model replaced", detail) for t in range(day.periods)
             ]
-        if self.rules.models_can_be_late:
-            diary.write(f"model {tso.name}", day, (day.time_of_day, model.dispatch.output), 1)
+        if history:
+            history.write(day, (day.time_of_day, model.dispatch.output))
         return model
 
-    def validated(self, domains: list[FlowBasedDomain]) -> Wait[list[FlowBasedDomain]]:
+    def validated(self, domains: list[FlowBasedDomain]) -> Waiting[list[FlowBasedDomain]]:
         office, day, desk, corners = self.office, self.day, self.desk, []
 
         def corners_of(domain: FlowBasedDomain) -> Corners:
             most = self.rules.validation_reach
             reach = zone_reach(desk.grid, self.system, domain.recipe.injection, most)
-            return likely_corners(domain, reach)
+            return desk.cache.call(likely_corners, domain, reach)
 
         if self.rules.validates:
-            corners = office.once(DAY_AHEAD, day, lambda: list(map(corners_of, domains)))
+            corners = list(map(corners_of, domains))
         for tso in self.tsos:
             office.send(tso, ProposedDomain(day, domains, corners, desk.remedies))
         answers = yield from office.collect(Validation, day, self.tsos)
@@ -290,7 +326,7 @@ class Calculation:
 
     def overloaded(self) -> Index:
         """The lines with most overload before redispatch, up to the last day that is over."""
-        total = self.office.diary.read("overloads", self.day, 3)
+        total = self.memory.overloads and self.memory.overloads.last()
         if total is None:
             return np.zeros(0, dtype=np.intp)
         total = total.round(3) * (

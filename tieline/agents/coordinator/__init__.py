@@ -1,0 +1,1 @@
+"""The regional coordinator (RCC), which merges the grid models and plans redispatch."""

@@ -1,0 +1,1 @@
+"""Those who trade: generating companies and suppliers, each a balance responsible party (BRP)."""

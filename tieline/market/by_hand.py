@@ -1,0 +1,82 @@
+"""An auction that a person or a policy has cleared, and the auditor's verdict on it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tieline.arrays import Prices, share
+from tieline.errors import InputError, did_you_mean
+from tieline.market.auction import clear
+from tieline.market.audit import audit
+from tieline.market.book import Book, Clearing
+from tieline.market.orders import SELL, Acceptance, Orders, Steps
+
+_CENT = 0.005 + 1e-9  # a price given to the cent stands for the exact one
+_MOST_FINDINGS, _MOST_SALES = 6, 30
+_ANY_PRICE = 1e6
+
+
+def cleared_by_hand(book: Book, accepted: Iterable[str], prices: Prices, bound: float) -> Clearing:
+    """With these blocks and prices, and the steps accepted for most welfare around the blocks.
+
+    `bound` is the welfare that no valid result passes.
+    """
+    steps, every, rules = book.orders.steps, book.orders.blocks, book.rules
+    if len(book.orders.complex_orders) or len(book.orders.stores) or book.coupling.alternatives:
+        raise InputError("only a book of steps and blocks, in one domain, can be cleared by hand")
+    names = list(accepted) if isinstance(accepted, Iterable) else [accepted]
+    for name in (name for name in names if name not in every.id.tolist()):
+        raise InputError(f'blocks: there is no block "{name}".{did_you_mean(str(name), every.id)}')
+    blocks, parts = every.take(taken := np.isin(every.id, names)), [steps]
+    for side in set(blocks.side.tolist()):
+        own = blocks.take(blocks.side == side)
+        parts.append(
+            Steps.daily(own.id, own.zone, side, np.array(-side * _ANY_PRICE), own.quantity.T)
+        )
+    most = _ANY_PRICE if (blocks.side != SELL).any() else rules.max_price
+    wide = replace(rules, min_price=-_ANY_PRICE, max_price=most)
+    rest = clear(replace(book, orders=Orders(Steps.join(parts)), rules=wide))
+    acceptance = Acceptance(rest.acceptance.steps[: len(steps)], taken.astype(float))
+    prices = np.where(np.abs(prices - rest.outcome.prices) <= _CENT, rest.outcome.prices, prices)
+    borders = book.coupling.borders
+    outcome = replace(
+        rest.outcome,
+        prices=prices,
+        net_positions=acceptance.sold(book.orders, *prices.shape),
+        border_prices=(prices[:, borders.to_zone] - prices[:, borders.from_zone]).clip(0),
+    )
+    mw = acceptance.steps
+    asked = (mw * steps.length) @ (
+        steps.side * steps.price + np.abs(steps.rise) * share(mw, steps.quantity) / 2
+    )
+    welfare = -float(asked + np.sum(blocks.quantity.T * blocks.side * blocks.price)) * book.hours
+    return Clearing(acceptance, outcome, welfare, max(bound, welfare))
+
+
+def require_valid(book: Book, clearing: Clearing, times: pd.DatetimeIndex) -> None:
+    """Raise `InputError` with the auditor's findings, if it has any."""
+    if found := audit(book, clearing):
+        # Prices mean little while the volumes do not add up.
+        found = [own for own in found if own.rule == "balance"] or found
+        findings = [
+            f"Rule \u201c{own.rule}\u201d, {own.subject}: {own.detail}."
+            for own in found[:_MOST_FINDINGS]
+        ]
+        more = [f"And {len(found) - _MOST_FINDINGS} more."] * (len(found) > _MOST_FINDINGS)
+        lines = ["The auditor refuses this result.", *findings, *more]
+        raise InputError("\n".join([*lines, *_sales(book, clearing, times)]))
+
+
+def _sales(book: Book, clearing: Clearing, times: pd.DatetimeIndex) -> Iterator[str]:
+    steps, sold = book.orders.steps, clearing.acceptance.steps
+    when = [f" at {time:%H:%M}" * (len(times) > 1) for time in times]
+    offers = np.flatnonzero((steps.side == SELL) & (steps.quantity > 0))
+    if parts := [
+        f"{steps.id[at]}{when[steps.period[at]]} {round(sold[at], 2) + 0.0:,g} of "
+        f"{round(steps.quantity[at], 2):,g} MW"
+        for at in offers[:_MOST_SALES]
+    ]:
+        more = ", and so on" * (len(offers) > _MOST_SALES)
+        yield f"With these blocks, the steps sell: {'; '.join(parts)}{more}."
