@@ -191,6 +191,7 @@ def choices(case, folder):
         },
         ("company", units.owner[0]): OWN_BIDDING | OWN_FORECASTS,
         ("supplier", zones[0]): OWN_FORECASTS,
+        ("session", "day-ahead"): {"gate": ["D-2 18:00", "D-1 02:30", "D-1 18:00", "D-0 00:00"]},
     }
 
 

@@ -18,7 +18,7 @@ MW, MONEY = 1e-3, 0.05
 
 def paths(model, path=()):
     named = {"tso": schema.TsoChoices, "company": schema.CompanyChoices}
-    named["supplier"] = schema.SupplierChoices
+    named |= {"supplier": schema.SupplierChoices, "session": schema.Session}
     for key, field in model.model_fields.items():
         if not path and key in named:
             yield from paths(named[key], (key,))
@@ -30,7 +30,7 @@ def paths(model, path=()):
 
 def test_every_key_of_a_scenario_is_drawn(tmp_path):
     drawn = {
-        (*(section[:1] if section[:1] in (("tso",), ("company",), ("supplier",)) else section), key)
+        (*(section[:1] if set(section[:1]) & set(schema.NAMED_SECTIONS) else section), key)
         for section, keys in choices(rich_case(0), tmp_path).items()
         for key in keys
     }

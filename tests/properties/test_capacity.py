@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
-from tieline.agents.calculation import Calculation
 
 import tieline
 from tests.random_capacity import random_capacity_case
 from tests.random_grids import seeds
+from tieline.agents.coordinator.calculation import Calculation
 from tieline.capacity.flow_based.islands import BalancedRows
 from tieline.capacity.flow_based.rows import leaves
 from tieline.capacity.ntc import extracted_capacities

@@ -8,12 +8,12 @@ import sys
 import weakref
 
 import pytest
-from tieline.agents.base import World
 
 import tieline
 from tests.studies.markets import assert_same, market
 from tieline.runner import chunks as chunk
 from tieline.runner.workers import processes
+from tieline.simulation.world import World
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="workers fork only on Linux")
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
@@ -23,6 +23,8 @@ def refunding(case, before=lambda: None):
     """A scenario with a rule that cannot be imported. Workers call `before` in it."""
 
     class Refund:
+        stateless = True
+
         def refund(self, cost):
             if multiprocessing.parent_process():
                 before()
@@ -104,13 +106,13 @@ def test_a_script_without_a_guard_is_told_so_where_workers_import_it(case, tmp_p
     assert "InputError: workers: the processes did not start. In a script, put" in done.stderr
 
 
-def test_no_world_outlives_its_stretch(case, monkeypatch):
+def test_no_world_outlives_its_chunk(case, monkeypatch):
     worlds, alive, live = weakref.WeakSet(), [], World.live
 
     def watched(world, *arguments):
         worlds.add(world)
         alive.append(len(worlds))
-        live(world, *arguments)
+        return live(world, *arguments)
 
     monkeypatch.setattr(chunk, "DAYS", 1)
     monkeypatch.setattr(World, "live", watched)

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from tieline.agents.company import GeneratingCompany
-from tieline.agents.senses import TooEarly
-from tieline.agents.timeline import delivery_days
 
 import tieline
 from tests import small
-from tests.agents.test_roles import cast
+from tieline.agents import GeneratingCompany
+from tieline.agents.participants.senses import TooEarly
 from tieline.grid.weather import ErrorModel, Sites
+from tieline.simulation.timeline import delivery_days
 
 DAYS = delivery_days(pd.date_range("2025-01-01", periods=24 * 300, freq="h"), 60)
 SITES = Sites(
@@ -119,11 +118,12 @@ def test_changing_a_later_outcome_changes_no_earlier_decision(tmp_path):
 
 
 def test_an_agent_cannot_read_a_day_before_it_comes(tmp_path):
-    inputs, world, _ = cast(windy(tmp_path))
-    company = world.agents_by_type[GeneratingCompany][0]
-    company.offer = lambda day, prospect: company.senses.now(day)
+    class Peeking(GeneratingCompany):
+        def offer(self, day, prospect):
+            return self.senses.outcome(day)
+
     with pytest.raises(TooEarly):
-        world.live(inputs.days, lambda day: None)
+        tieline.run(windy(tmp_path), agents=[Peeking("Generation A")])
 
 
 def test_each_agent_and_horizon_may_have_its_own_forecast(tmp_path):

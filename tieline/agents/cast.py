@@ -100,7 +100,7 @@ def populate(world: World, built_in: Iterable[Seat], additions: Additions, state
         agent: Any = seat.kind(address.name) if owned.agent is None else owned.agent
         equip: Callable[[], None] | None = None
         if seat.equipment and isinstance(agent, seat.kind):
-            equip = partial(agent.equip, *seat.equipment)  # type: ignore[attr-defined]
+            equip = partial(agent.equip, *seat.equipment)
         agent.join(world, address, seat.zone, state.histories.setdefault(key, {}), owned, equip)
 
 
@@ -142,7 +142,7 @@ def _place(agent: Agent, built_in: Mapping[Address, Seat]) -> Address:
         return addressed(name, alike, f"agents, a {kind.__name__} takes a built-in one's place")
     if any(own.name == name for own in built_in):
         return addressed(name, built_in, "agents")
-    taken = [own.role for own in (*_KINDS, PUBLIC, HOLDERS, UPKEEP)]
+    taken = [*(own.role for own in _KINDS), PUBLIC.role, HOLDERS.role, UPKEEP.role]
     if not isinstance(agent.role, str) or not agent.role or agent.role in taken:
         raise InputError(
             f'agents: "{name}" has the role {agent.role!r}; expected a name other than '

@@ -1,4 +1,4 @@
-"""All that the agents of a run are made from: the rules, the operating data and a user's additions."""
+"""What the agents of a run are made from: the rules, the operating data and a user's additions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -12,7 +12,7 @@ from tieline.errors import InputError
 from tieline.grid.case import Generators
 from tieline.grid.state import UnitState
 from tieline.market.book import AuctionRules
-from tieline.market.orders import BUY, NONE, SELL, Acceptance, Orders, Steps
+from tieline.market.orders import BUY, NONE, SELL, Acceptance, Blocks, Orders, Steps
 from tieline.simulation.ownership import name_of
 
 _SLACK_MW = 1e-5
@@ -105,6 +105,14 @@ class Prospect:
     def buy(self, price: Prices, quantity: MW, items: Index | None = None) -> Offer:
         return self._steps(BUY, price, quantity, items, 0.0)
 
+    def block(self, price: Prices, quantity: MW) -> Offer:
+        """For each item that has a quantity, a sale of all its periods or none, at one price."""
+        if not len(own := np.flatnonzero(quantity.any(axis=0))):
+            return Offer(Orders())
+        sides, prices = np.full(len(own), SELL), np.broadcast_to(price, len(self.id))[own]
+        blocks = Blocks(self.id[own], self.zone[own], sides, prices, quantity.T[own])
+        return Offer(Orders(blocks=blocks), block_item=own)
+
     def _steps(
         self, side: float, price: Prices, quantity: MW, items: Index | None, rise: Prices | float
     ) -> Offer:
@@ -179,7 +187,7 @@ def require_within(offer: Offer, day: Prospect, usual: Offer, times: pd.Datetime
         tables, (offer.step_item, offer.block_item, offer.store_item), strict=True
     ):
         is_own = len(items) == len(table) and ((items >= 0) & (items < shape[1])).all()
-        if not (is_own and np.array_equal(table.zone, day.zone[items])):
+        if not (is_own and np.array_equal(vars(table)["zone"], day.zone[items])):
             raise InputError("some orders are not for its own units or buses, in their own zones")
     if (orders.steps.period + orders.steps.length > shape[0]).any():
         raise InputError(f"some orders lie beyond the day's {shape[0]} periods")

@@ -8,13 +8,13 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from tieline.agents.post import Address
 from tieline.classroom.decisions import STEPS
 from tieline.classroom.forms import Values
 from tieline.classroom.lesson import Lesson
 from tieline.classroom.replay import Move, Reached, made, replay
 from tieline.classroom.rounds import Course, Round, course_of
 from tieline.errors import InputError, did_you_mean
+from tieline.simulation.parties import Address
 
 FORMAT_VERSION = 1
 _MOST_NAME = 40

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from tieline.agents.post import Address
 from tieline.classroom.decisions import STEPS
 from tieline.classroom.decisions.decision import Decision
 from tieline.classroom.forms import Value, Values, filled_in
 from tieline.classroom.rounds import Round
 from tieline.classroom.stage import Played, Stage
 from tieline.errors import InputError
+from tieline.simulation.parties import Address
 
 
 class Move(NamedTuple):
@@ -56,7 +56,7 @@ def made(
 def replay(round: Round, moves: tuple[Move, ...]) -> Reached:
     """`moves` are in the order of their steps. Those of one step are made unseen by each other."""
     if not moves:
-        return Reached(round, Stage.of(round.inputs))
+        return Reached(round, Stage(round.inputs))
     step = moves[-1].step
     before = replay(round, tuple(move for move in moves if move.step != step))
     stage, dropped = before.stage, before.dropped

@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tieline.agents.post import EXCHANGE, Address, tso_address
+from tieline.agents.addresses import EXCHANGE, tso_address
 from tieline.arrays import Floats
 from tieline.classroom.bids import InBlocks
 from tieline.classroom.lesson import Chapter, Kind, Lesson
@@ -20,8 +20,9 @@ from tieline.formats.case import read_case
 from tieline.grid.case import Case
 from tieline.grid.opf.rules import AS_BID, AT_COST
 from tieline.results.drawing.layout import layout
-from tieline.scenarios.inputs import Inputs, prepare
+from tieline.scenarios.inputs import Inputs, inputs_of
 from tieline.scenarios.keys.loading import load_scenario
+from tieline.simulation.parties import Address
 
 ROLES: dict[str, str] = {
     **dict.fromkeys(("margins", "ntc", "validation", "redispatch"), "tso"),
@@ -129,7 +130,7 @@ def _round(lesson: Lesson, chapter: Chapter) -> Round:
     scenario = load_scenario(settings | {"case": "lesson"})
     tables = lesson.tables.model_dump() | chapter.tables.model_dump(exclude_none=True)
     case, notes = _case(tables)
-    inputs = prepare(scenario, (case, notes))
+    inputs = inputs_of(scenario, case, notes)
     _require_simple(inputs)
     if scenario.capacity.ntc_mw is not None and np.isfinite(inputs.operating.trade.ntc).any():
         inputs.notes.append("capacity.ntc_mw holds only where tables.borders gives no NTC.")

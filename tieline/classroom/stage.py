@@ -1,81 +1,69 @@
-"""One round on the engine: the agents of any run, some of whom do as people have told them."""
+"""One round as a `Simulation`, in which people's moves answer some agents' decisions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
-import numpy as np
-
-from tieline.agents.base import World
-from tieline.agents.cast import populate
-from tieline.agents.coordinator import Coordinator
-from tieline.agents.desk import Desk, Secures
-from tieline.agents.exchange import Exchange
-from tieline.agents.post import PUBLIC, Address, Envelope, Message
-from tieline.arrays import MW, Text
-from tieline.bidding.conduct import Expectation
-from tieline.grid.opf.redispatch import Redispatch
-from tieline.grid.security.conditions import Conditions
-from tieline.grid.security.verification import check_flows
-from tieline.grid.system import Dispatch, System
-from tieline.market.auction import Auction
+from tieline.agents import Decision
+from tieline.agents.entries import Calculated, Cleared
+from tieline.agents.messages import Message
+from tieline.api.simulation import Simulation, last_page
+from tieline.arrays import MW
+from tieline.capacity.methods import Capacity
 from tieline.market.book import Book, Clearing
-from tieline.runner.benchmark import competitive_benchmark, foresight
 from tieline.scenarios.inputs import Inputs
+from tieline.simulation.journal import Page
+from tieline.simulation.parties import PUBLIC, Address
 from tieline.tabulation.accounts import Ledger, accounts_of
 from tieline.tabulation.assessment import Assessment
-from tieline.tabulation.records import DayRecord, Wiretap
 
 M = TypeVar("M", bound=Message)
 SLACK_MW = 1e-4  # less than this is not shown
-_MET_MW = 1e-8  # a solver takes a limit that is passed by this little as met
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Margins, cuts, NTCs and orders are rules of the agents, and so are part of `inputs`."""
+    """A round with the answers that people have given, by seat and kind of decision."""
 
     inputs: Inputs
-    foreseen: Expectation | None = None  # by agents that play inc-dec; they foresee no person
-    clearing: Clearing | None = None
-    by_hand: MW | None = None  # (periods, generators): the TSOs' own redispatch
+    answers: Mapping[tuple[Address, str], Callable[[Decision], Any]] = field(default_factory=dict)
+    by_hand: MW | None = None  # (periods, generators): the TSOs' own redispatch, to be shown
 
-    @classmethod
-    def of(cls, inputs: Inputs) -> "Stage":
-        twin = competitive_benchmark(inputs)
-        return cls(inputs, foresight([cls(twin).played.record]) if twin else None)
+    def answered(self, seat: Address, **answers: Callable[[Decision], Any]) -> "Stage":
+        more = {(seat, kind): answer for kind, answer in answers.items()}
+        return replace(self, answers={**self.answers, **more})
 
     @cached_property
     def played(self) -> "Played":
-        inputs, wiretap, post = self.inputs, Wiretap(self.inputs.case), list[Envelope]()
-
-        def hear(envelope: Envelope) -> None:
-            post.append(envelope)
-            wiretap.hear(envelope)
-
-        world = World(inputs.scenario.seed, hear)
-        populate(world, inputs.case, inputs.operating, inputs.design, self.foreseen)
-        (exchange,), (coordinator,) = (world.agents_by_type[own] for own in (Exchange, Coordinator))
-        exchange.auction = auction = _Clerk(self.clearing)
-        if self.by_hand is not None:
-            names = sorted(inputs.design.tsos)
-            areas = [inputs.operating.assets(inputs.case, name).area for name in names]
-            coordinator.desk = desk = Desk(areas, coordinator.rules)
-            tso = inputs.case.buses.tso[inputs.case.generators.bus]
-            desk.redispatcher = _AfterHand(self.by_hand, tso, desk.redispatcher)
-        world.live(inputs.days, lambda _: None)
-        record = wiretap.close(inputs.days[0])
-        return Played(post, record, Assessment(inputs, [record]), *auction.done)
+        """The round to its end, with the built-in rules making all other decisions."""
+        post: list[Message] = []
+        seats = {seat for seat, _ in self.answers}
+        simulation = Simulation(self.inputs, seats, on_message=post.append)
+        for decision in simulation:
+            answer = self.answers.get((decision.agent, decision.kind))
+            decision.answer(answer(decision) if answer else decision.default)
+        page = last_page(simulation)
+        return Played(post, page, Assessment(self.inputs, [page]))
 
 
 @dataclass(frozen=True, eq=False)
 class Played:
-    post: list[Envelope]
-    record: DayRecord
+    post: list[Message]
+    journal: Page
     run: Assessment
-    book: Book
-    clearing: Clearing
+
+    @property
+    def capacity(self) -> Capacity:
+        return self.journal[Calculated].capacity
+
+    @property
+    def book(self) -> Book:
+        return self.journal[Cleared].book
+
+    @property
+    def clearing(self) -> Clearing:
+        return self.journal[Cleared].clearing
 
     @cached_property
     def accounts(self) -> Ledger:
@@ -84,8 +72,9 @@ class Played:
     def total(self, figure: str) -> float:
         return float(self.run.totals[figure].sum())
 
-    def inbox(self, seat: Address | None, before: int) -> "Inbox":
-        """All that a seat has sent or could read before a moment. Without a seat, all the post."""
+    def inbox(self, seat: Address | None, step: str) -> "Inbox":
+        """All that a seat has sent or could read before a step. Without a seat, all the post."""
+        before = self.journal.day.clock(self.run.inputs.design.timeline.minutes(step))
         return Inbox(
             [
                 one
@@ -98,49 +87,10 @@ class Played:
 
 @dataclass(frozen=True, eq=False)
 class Inbox:
-    post: list[Envelope]
+    post: list[Message]
 
     def every(self, kind: type[M]) -> list[M]:
-        return [one.message for one in self.post if isinstance(one.message, kind)]
+        return [one for one in self.post if isinstance(one, kind)]
 
     def last(self, kind: type[M]) -> M:
         return self.every(kind)[-1]
-
-
-class _Clerk(Auction):
-    """Keeps the book and its result, which is the given one if a person cleared it."""
-
-    done: tuple[Book, Clearing]
-
-    def __init__(self, given: Clearing | None) -> None:
-        super().__init__()
-        self._given = given
-
-    def clear(self, book: Book) -> Clearing:
-        self.done = book, self._given or super().clear(book)
-        return self.done[1]
-
-
-@dataclass(frozen=True, eq=False)
-class _AfterHand:
-    """In a period that the moves leave secure and served, the TSOs who made them keep all their
-    units as they are. In any other the coordinator raises no unit that was lowered, and lowers one
-    that was raised only as a last resort."""
-
-    moves: MW
-    tso: Text  # of each generator
-    coordinator: Secures
-
-    def redispatch(
-        self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
-    ) -> Redispatch:
-        moved = replace(schedule, output=schedule.output + self.moves)
-        injection = moved.ac_injection(system.generators.bus, conditions[0].network)
-        left = np.hstack(
-            [check_flows(conditions, injection).overload, system.demand - moved.served]
-        )
-        has_moved = (self.moves != 0) @ (self.tso[:, None] == self.tso)
-        kept = has_moved & (left.max(axis=1, keepdims=True) <= _MET_MW)
-        available = np.where(kept | (self.moves < 0), moved.output, system.available)
-        held = replace(system, available=available, least=moved.output * (kept | (self.moves > 0)))
-        return self.coordinator.redispatch(held, moved, conditions)

@@ -1,4 +1,4 @@
-"""Redispatch where some TSOs have decided for their own units, and the coordinator does the rest."""
+"""Redispatch where some TSOs decide for their own units, and the coordinator does the rest."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -48,7 +48,7 @@ class Assembly:
 
     @cached_property
     def _writer(self) -> ResultWriter:
-        """Opened late, to lie among the checkpoints: what a kill leaves there is cleared with them."""
+        """Opened late, to lie among the checkpoints: what a kill leaves is cleared with them."""
         case, scratch = self._inputs.case, self._checkpoints.folder
         writer = self._closing.enter_context(
             ResultWriter(

@@ -56,7 +56,7 @@ def live(
 
 
 def reasons_for_order(inputs: Inputs, control: Collection[str] = ()) -> list[str]:
-    """Why a day of this run depends on the days before it, as its agents say. Empty if none does."""
+    """Why a day depends on the days before it, as the run's agents say. Empty if none does."""
     with _world(inputs, inputs.days[:1], RunState(), Cache(), {}, control) as world:
         return list(dict.fromkeys(own for agent in world.agents for own in agent.reasons_for_order))
 

@@ -27,7 +27,8 @@ from tieline.simulation.timeline import Day, timestamps
 from tieline.simulation.waiting import Process, Wait
 from tieline.simulation.world import World
 
-M, T = TypeVar("M", bound=Message), TypeVar("T")
+M = TypeVar("M", bound=Message)
+T = TypeVar("T")
 
 
 class Agent(mesa.Agent):
@@ -183,8 +184,8 @@ class Agent(mesa.Agent):
     def observed(self, day: Day) -> dict[str, Any]:
         """What it knows, whatever the decision."""
         history = self.model.pasts.get(self.address)
-        entries = history and tuple(own for own in history.recent() if own[0] is not day)
-        post = self.inbox(day)
+        entries = tuple(own for own in history.recent() if own[0] is not day) if history else None
+        post = self.inbox(day, Message)
         return {
             "date": day.date,
             "past": past.Past(self.address, entries),
@@ -251,7 +252,7 @@ class Agent(mesa.Agent):
 
     def leave(self) -> None:
         for name in vars(self).get("_given", ()):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
 
     def _request(
         self, kind: type[M], day: Day, senders: Any, shape: Any, deadline: str | None

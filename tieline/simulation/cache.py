@@ -11,7 +11,9 @@ import numpy as np
 
 from tieline.simulation.sealing import Frozen, is_sealed, sealed
 
-P, R, S = ParamSpec("P"), TypeVar("R"), TypeVar("S")
+P = ParamSpec("P")
+R = TypeVar("R")
+S = TypeVar("S")
 _HASHES: dict[int, bytes] = {}  # of sealed objects, for as long as they live
 
 
@@ -64,7 +66,7 @@ def _key(function: Any, *values: object) -> bytes:
 def _hash(value: Any) -> bytes:
     if isinstance(value, np.ndarray):
         hashed = hashlib.sha256(repr((value.dtype.str, value.shape)).encode())
-        hashed.update(np.ascontiguousarray(value).ravel().view(np.uint8))
+        hashed.update(np.ascontiguousarray(value).ravel().view(np.uint8).data)
         return hashed.digest()
     if isinstance(value, Mapping):
         return _hash(list(value.items()))

@@ -23,7 +23,7 @@ class Past:
 
     @property
     def payments(self) -> pd.DataFrame:
-        """What the agent received less what it paid: a row for each date, a column for each kind."""
+        """What the agent received less what it paid: by date and kind of payment."""
         totals: dict[Any, dict[str, float]] = {}
         for day, paid in self._every(Payment):
             own = totals.setdefault(day.date, {})

@@ -10,7 +10,7 @@ from tieline.simulation.parties import Address
 
 
 def position(page: Page, party: Address, product: str = ENERGY) -> tuple[Text, MW]:
-    """A party's zones, and its position (periods, zones) after the trades and activations so far."""
+    """A party's zones, and its position (periods, zones) after its trades and activations."""
     own = [one for one in page.every(Change) if one.party == party and one.product == product]
     zones = np.unique(np.concatenate([np.zeros(0, dtype=str), *(one.zones for one in own)]))
     return zones, netted(own, zones, page.day.periods)

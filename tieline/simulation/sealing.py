@@ -1,4 +1,4 @@
-"""Values that cannot be changed, so that agents can hold the same one without affecting each other."""
+"""Values that cannot be changed, so that several agents can safely hold the same one."""
 
 import datetime
 from collections.abc import Callable, Mapping

@@ -83,6 +83,11 @@ class Day:
         local = (self.date.toordinal() - _EPOCH.toordinal()) * MINUTES_PER_DAY + minutes
         return _in_utc(local, self.timezone) if self.timezone else local
 
+    def minutes_at(self, clock: float) -> int:
+        """The reverse of `clock`."""
+        local = timestamps([clock], self.timezone)[0].tz_localize(None)
+        return (local - pd.Timestamp(self.date)) // pd.Timedelta(minutes=1)
+
     def __str__(self) -> str:
         return self.date.isoformat()
 

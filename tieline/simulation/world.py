@@ -138,7 +138,7 @@ class World(mesa.Model):
         self._open[day], self._working[day] = Page(day), list(self.zones)
         processes = [self.clock.process(self._work(agent, day)) for agent in self.agents]
         self._day_of.update(dict.fromkeys(processes, day))
-        yield self.clock.all_of(processes + [before] * bool(before))
+        yield self.clock.all_of([*processes, *filter(None, [before])])
         yield self._until(day.clock(self.timeline.minutes(CLOSED)))
         if not self.failure or day.number < self.failure.day.number:
             self.post.discard(day)

@@ -1,6 +1,6 @@
 """Some days of a run, valued at true cost and checked by a separate power flow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -218,11 +218,22 @@ class Assessment:
     @cached_property
     def fallbacks(self) -> list[Fallback]:
         """Those that agents reported, and every period that needed a last resort."""
-        found = [
+        resorts = [
+            Fallback(period, kind, f"{mw:,.3f} MW {what}")
+            for period, kind, mw, what in self.last_resorts()
+        ]
+        return sorted(self.reported + resorts, key=lambda fallback: fallback.period)
+
+    @property
+    def reported(self) -> list[Fallback]:
+        return [
             Fallback(start + fallback.period, fallback.kind, fallback.detail)
             for start, page in zip(self.starts, self.pages, strict=True)
             for fallback in page.every(Fallback)
         ]
+
+    def last_resorts(self) -> Iterator[tuple[int, str, float, str]]:
+        """The period, the kind, the MW, and the words that follow the MW."""
         totals = self.totals
         for kind, power, what in (
             ("auction shortage", self.shortage, "of demand found no supply day-ahead"),
@@ -233,8 +244,7 @@ class Assessment:
             ("overload left", totals["max_overload_mw"], "above a line's limit"),
         ):
             for period in np.flatnonzero(power > NOTICEABLE_MW).tolist():
-                found.append(Fallback(period, kind, f"{power[period]:,.3f} MW {what}"))
-        return sorted(found, key=lambda fallback: fallback.period)
+                yield period, kind, power[period], what
 
 
 def _gaps(page: Page) -> dict[str, float]:

@@ -25,7 +25,7 @@ def _trades(run: Assessment) -> dict[str, Any]:
     """In the order of time, and then of the exchange's members."""
     days = zip(run.starts, run.pages, strict=True)
     trades = [(start, own) for start, page in days for own in page.every(Trade)]
-    sessions, agents, places = ([], [], [])
+    sessions, agents, places = list[str](), list[str](), list[str]()
     none = np.zeros(0, dtype=np.intp)
     cells: list[Sequence[Floats | np.ndarray]] = [(none, none, none * 0.0, none * 0.0)]
     for start, own in trades:

@@ -326,7 +326,7 @@ class Calculation:
 
     def overloaded(self) -> Index:
         """The lines with most overload before redispatch, up to the last day that is over."""
-        total = self.memory.overloads and self.memory.overloads.last()
+        total = self.memory.overloads.last() if self.memory.overloads else None
         if total is None:
             return np.zeros(0, dtype=np.intp)
         total = total.round(3) * (

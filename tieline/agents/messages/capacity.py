@@ -190,7 +190,7 @@ class ConfirmedNtc(ProposedNtc):
 
 @dataclass(frozen=True, eq=False)
 class ForecastErrors(Message):
-    """The coordinator tells the exchange the errors that a chance-constrained auction allows for."""
+    """The coordinator tells the exchange the errors for a chance-constrained auction."""
 
     risk: Risk
 
@@ -216,15 +216,16 @@ class FinalCapacity(Message):
         """The flow-based domain: a row for each period and CNEC, with its `tso`, its `ram_mw`, its
         `fmax_mw`, the `share` of that limit which is left to trade between zones, and a PTDF for
         each zone. It has no rows under another method."""
-        return cnec_frame(self._main_domain, self.day.times, self.capacity.coupling.zones)
+        return cnec_frame(self.main_domain, self.day.times, self.capacity.coupling.zones)
 
     def shortfalls(self) -> pd.DataFrame:
         """The TSOs that miss the 70% rule: a row for each period and `tso`, with its `rows_below`
         the target, their `lowest_share`, and that `cnec`."""
-        return shortfall_frame(self._main_domain, self.day.times)
+        return shortfall_frame(self.main_domain, self.day.times)
 
     @property
-    def _main_domain(self) -> Sequence[AnyRows]:
+    def main_domain(self) -> Sequence[AnyRows]:
+        """Each period's rows, under the flow-based method."""
         main = next(iter(self.capacity.rows), None)
         return main.periods if isinstance(main, PublishedDomain) else ()
 

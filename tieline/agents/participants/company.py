@@ -108,7 +108,7 @@ class GeneratingCompany(Participant[UnitProspect]):
         return UnitForecast(day, fleet.take(rows))
 
     def prospect(self, day: Day, place: Index, expected: MW, prices: Prices) -> UnitProspect:
-        state = self.unit_states and self.unit_states.before(day, 1)
+        state = self.unit_states.before(day, 1) if self.unit_states else None
         own = self.units, UnitState.initial(self.units) if state is None else state
         terms = self.contract.terms
         return UnitProspect(self.units.id, place, expected, prices, day.hours, terms, *own)

@@ -40,7 +40,8 @@ class MarginsQuestion(AreaQuestion[tuple[KeyRules, Elements]]):
                 if name == "gsk":
                     keys = self._keys(value)
                 else:
-                    elements = replace(elements, **{name: self._shares(name, value)})
+                    shares: dict[str, Any] = {name: self._shares(name, value)}
+                    elements = replace(elements, **shares)
         is_own = elements.frm != self.usual[1].frm  # such an FRM does not go by past errors
         return keys, replace(elements, frm_percentile=elements.frm_percentile * ~is_own)
 

@@ -36,6 +36,13 @@ class BiddersObservation(Observation):
         """A step for each period and bus or store, which is bought at `price` or below."""
         return self._prospect.buy(*self._read(price, mw))
 
+    def block(self, price: Any, mw: Any) -> Offer:
+        """For each unit with any `mw`, a sale of all its periods or of none, at one price."""
+        prices, quantities = self._read(price, mw)
+        if (prices != prices[0]).any():
+            raise InputError("price: a block has one price for all its periods")
+        return self._prospect.block(prices[0], quantities)
+
     def _read(self, price: Any, mw: Any) -> tuple[Prices, Prices]:
         with keyed("price"):
             prices = self._table.read(price)

@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 
-from tieline.agents.timeline import Moment
+from tieline.agents.day_ahead import BIDDING, GRID_MODELS, RESULTS, VALIDATION
 from tieline.classroom.decisions.capacity import Margins, Ntcs, Validation
 from tieline.classroom.decisions.clearing import HandClearing
 from tieline.classroom.decisions.decision import Decision
 from tieline.classroom.decisions.orders import Bids
 from tieline.classroom.decisions.redispatch import HandRedispatch
+from tieline.simulation.timeline import CLOSED, DELIVERY
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    moment: Moment  # people know what was sent before it
+    moment: str  # a step of the timeline: people know what was sent before it
     when: str
     title: str
     text: str
@@ -22,7 +23,7 @@ class Step:
 
 STEPS = {
     "capacity": Step(
-        Moment.GRID_MODELS,
+        GRID_MODELS,
         "D-2",
         "Capacity",
         "Two days before delivery. The TSOs, who run the grid, work out how much trade it can "
@@ -30,7 +31,7 @@ STEPS = {
         {"margins": Margins, "ntc": Ntcs},
     ),
     "validation": Step(
-        Moment.VALIDATION,
+        VALIDATION,
         "D-1 08:00",
         "Validation",
         "The morning before delivery. Each TSO checks the proposed margins on its own lines, and "
@@ -39,7 +40,7 @@ STEPS = {
         always=False,
     ),
     "orders": Step(
-        Moment.BIDDING,
+        BIDDING,
         "D-1 11:00",
         "Orders",
         "The day before delivery. The capacity for trade is now public. Generators and suppliers "
@@ -47,7 +48,7 @@ STEPS = {
         {"orders": Bids},
     ),
     "clearing": Step(
-        Moment.RESULTS,
+        RESULTS,
         "D-1 12:00",
         "Auction",
         "The gate has closed. The exchange decides which orders are accepted, and at what prices.",
@@ -55,12 +56,12 @@ STEPS = {
         always=False,
     ),
     "delivery": Step(
-        Moment.REDISPATCH,
+        DELIVERY,
         "D-0",
         "Delivery",
         "The auction is over and delivery is about to begin. If the schedules overload a line, "
         "the TSOs turn plants up and down: redispatch.",
         {"redispatch": HandRedispatch},
     ),
-    "debrief": Step(Moment.CLOSED, "D+1", "Debrief", "Everything is delivered and paid for.", {}),
+    "debrief": Step(CLOSED, "D+1", "Debrief", "Everything is delivered and paid for.", {}),
 }

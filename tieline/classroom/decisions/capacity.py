@@ -1,16 +1,14 @@
 """A TSO's decisions on the capacity for trade."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from tieline.agents.messages import ProposedDomain
-from tieline.capacity.flow_based.cnecs import Adjustments
 from tieline.capacity.flow_based.rows import Rows, leaves
-from tieline.capacity.shift_keys import SHIFT_KEYS
 from tieline.capacity.trade import ac_borders
-from tieline.classroom.decisions.decision import Decision, redesigned
+from tieline.classroom.decisions.decision import Decision
 from tieline.classroom.display.panels import number
 from tieline.classroom.display.pictures import way
 from tieline.classroom.forms import Input, Sheet, Values, amount, key
@@ -32,7 +30,7 @@ class Margins(Decision):
 
     def sheets(self) -> list[Sheet]:
         rules = self.round.inputs.design.tsos[self.tso]
-        name = next(name for name, own in SHIFT_KEYS.items() if own == rules.keys.key)
+        name = rules.keys.name
         frm, least = 100 * rules.margins.frm, 100 * max(rules.margins.min_ram, 0.0)
         choices = _KEYS | {name: _KEYS.get(name, name)}
         rows: list[list[str | Input]] = [
@@ -53,12 +51,10 @@ class Margins(Decision):
         return [Sheet("Key and margins", note, ["Choice", "Yours"], rows)]
 
     def told(self, stage: Stage, values: Values) -> Stage:
-        rules = stage.inputs.design.tsos[self.tso]
-        keys = replace(rules.keys, key=SHIFT_KEYS[str(values[key("gsk")])])
         frm, least = (float(values[key(name)]) / 100 for name in ("frm", "min_ram"))
-        least = least or min(rules.margins.min_ram, 0.0)  # "off" stays off
-        margins = replace(rules.margins, frm=frm, min_ram=least)
-        return redesigned(stage, tsos={self.tso: replace(rules, keys=keys, margins=margins)})
+        is_off = not least and stage.inputs.design.tsos[self.tso].margins.min_ram < 0
+        answer = {"gsk": values[key("gsk")], "frm": frm, "min_ram": "off" if is_off else least}
+        return stage.answered(self.seat, margins=lambda _: answer)
 
 
 class Ntcs(Decision):
@@ -76,7 +72,7 @@ class Ntcs(Decision):
                 yield at, f"{zones[start]} \u2192 {zones[end]}"
 
     def sheets(self) -> list[Sheet]:
-        usual, rows = self.ahead.record.capacity.coupling.borders.capacity, []
+        usual, rows = self.ahead.capacity.coupling.borders.capacity, []
         for at, border in self.borders():
             for period, mw in enumerate(usual[at]):
                 name = self.during(border, period)
@@ -86,12 +82,9 @@ class Ntcs(Decision):
         return [Sheet("Net transfer capacities", note, ["Border", "NTC, MW"], rows)] * bool(rows)
 
     def told(self, stage: Stage, values: Values) -> Stage:
-        operating = stage.inputs.operating
-        ntc = operating.trade.ntc.copy()
-        for at, border in self.borders():
-            ntc[:, at] = [values[key("ntc", border, period)] for period in range(len(ntc))]
-        operating = replace(operating, trade=replace(operating.trade, ntc=ntc))
-        return replace(stage, inputs=replace(stage.inputs, operating=operating))
+        periods = range(len(self.round.hours))
+        ntcs = [[values[key("ntc", border, t)] for _, border in self.borders()] for t in periods]
+        return stage.answered(self.seat, ntc=lambda _: ntcs)
 
 
 class Validation(Decision):
@@ -122,12 +115,11 @@ class Validation(Decision):
         return [Sheet("Cuts", note, ["Line", "RAM, MW", "Cut, MW"], lines)] * bool(lines)
 
     def told(self, stage: Stage, values: Values) -> Stage:
-        cuts = []
+        times, lines, cuts = self.round.case.times, self.round.case.lines.id, []
         for period, rows, keys, field, _ in self.margins():
-            if values[field]:
-                _, line, state, sign = rows.parts(keys)
-                same = (np.full(len(keys), own) for own in (values[field], self.tso, "by hand"))
-                where = np.full(len(keys), period), line, rows.security.state_ids[state], sign
-                cuts.append(Adjustments(*where, *same))
-        rules = replace(stage.inputs.design.tsos[self.tso], given_cuts=Adjustments.join(cuts))
-        return redesigned(stage, tsos={self.tso: rules})
+            _, (line, *_), _, (sign, *_) = rows.parts(keys)
+            cuts.append(
+                (times[period], lines[line], direction_name(sign), values[field], "by hand")
+            )
+        frame = pd.DataFrame(cuts, columns=["time", "line", "direction", "cut_mw", "reason"])
+        return stage.answered(self.seat, validation=lambda _: frame)

@@ -1,13 +1,13 @@
-"""What every decision has: a form, and a way to tell the agent."""
+"""What every decision has: a form, and the answer that the form stands for."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
-from tieline.agents.post import Address, tso_address
+from tieline.agents.addresses import tso_address
 from tieline.classroom.display.panels import Panel
 from tieline.classroom.forms import Sheet, Values
 from tieline.classroom.rounds import Round
 from tieline.classroom.stage import Inbox, Played, Stage
+from tieline.simulation.parties import Address
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,3 @@ class Decision:
 
     def during(self, name: str, period: int) -> str:
         return f"{name} at {self.round.hours[period]}" if len(self.round.hours) > 1 else name
-
-
-def redesigned(stage: Stage, **own: dict[str, Any]) -> Stage:
-    """With other rules for some agents, by field of the design and by name."""
-    design = stage.inputs.design
-    changed = {name: {**getattr(design, name), **rules} for name, rules in own.items()}
-    return replace(stage, inputs=replace(stage.inputs, design=replace(design, **changed)))  # type: ignore[arg-type]

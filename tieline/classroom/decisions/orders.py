@@ -1,14 +1,12 @@
 """A generating company's orders."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from tieline import agents
 from tieline.agents.messages import UnitForecast
-from tieline.bidding.conduct import Conduct
+from tieline.bidding.offers import Offer
 from tieline.capacity.areas import Fleet
-from tieline.classroom.bids import Written
-from tieline.classroom.decisions.decision import Decision, redesigned
+from tieline.classroom.decisions.decision import Decision
 from tieline.classroom.display.panels import number
 from tieline.classroom.forms import Input, Sheet, Values, amount, key
 from tieline.classroom.stage import SLACK_MW, Stage
@@ -76,6 +74,11 @@ class Bids(Decision):
                 f"{number(total[period, unit], 5)} MW, but the plant has "
                 f"{number(fleet.available[period, unit], 5)} MW."
             )
-        name, written = self.seat.name, Written(price, mw, block_price, table("block mw"))
-        portfolio = replace(stage.inputs.design.companies[name], generators=written, mark_up=0.0)
-        return redesigned(stage, companies={name: portfolio}, conduct={name: Conduct()})
+
+        def orders(asked: agents.Decision) -> Offer:
+            first, second = map(asked.observation.sell, price, mw)
+            prices = dict(zip(units, block_price, strict=True))
+            return first + second + asked.observation.block(prices, table("block mw"))
+
+        at_cost = {"up": 0.0, "down": 0.0}
+        return stage.answered(self.seat, orders=orders, redispatch_bids=lambda _: at_cost)

@@ -15,6 +15,7 @@ from tieline.classroom.display.pictures import flow_maps
 from tieline.classroom.forms import Sheet, Values, amount, key
 from tieline.classroom.stage import SLACK_MW, Stage
 from tieline.errors import InputError
+from tieline.grid.opf.rules import Lowered
 
 
 class HandRedispatch(Decision):
@@ -70,13 +71,16 @@ class HandRedispatch(Decision):
                 f"{number(surplus[period, at], 5, signed=True)} MW. They must add up to 0, as "
                 "demand stays the same."
             )
+        own = {"at_least": moves[:, self.model.outlook.fleet.generator]}
+        stage = stage.answered(self.seat, redispatch=lambda _: own)
         return replace(stage, by_hand=moves if stage.by_hand is None else stage.by_hand + moves)
 
     def preview(self, values: Values) -> list[Panel]:
-        market, moves, inputs = self.ahead.record.scheduled, self.moves(values), self.round.inputs
+        market, moves, inputs = self.ahead.run.scheduled, self.moves(values), self.round.inputs
         flows = Flows.of(self.ahead, replace(market, output=market.output + moves))
         own = self.model.outlook.area.line
-        paid = inputs.design.region.redispatch.payment(inputs.case.generators.cost, moves)
+        units = inputs.case.generators
+        paid = inputs.design.region.redispatch.payment(units.cost, moves, Lowered(units, None))
         lines = [f"They cost {number(paid.sum() * inputs.days[0].hours)}."]
         lines += (left := flows.overloads(self.round, own)) or ["None of your lines is overloaded."]
         return [

@@ -20,7 +20,7 @@ class Flows:
     @classmethod
     def of(cls, played: Played, dispatch: Dispatch) -> "Flows":
         injection = dispatch.net_injection(played.run.system.generators.bus)
-        return cls(injection, check_flows(played.record.conditions, injection))
+        return cls(injection, check_flows(played.run.conditions, injection))
 
     def overloads(self, round: Round, lines: Index) -> list[str]:
         """A sentence for each on these lines."""

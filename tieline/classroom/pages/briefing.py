@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.agents import messages
-from tieline.agents.timeline import MINUTES_PER_DAY
 from tieline.arrays import Floats, Index
 from tieline.capacity.areas import Fleet
 from tieline.capacity.flow_based.rows import AnyRows
@@ -23,6 +22,7 @@ from tieline.errors import InputError
 from tieline.geometry.shape import Shape
 from tieline.market.orders import SELL, Acceptance, Orders
 from tieline.market.reasons import block_reasons
+from tieline.simulation.timeline import written
 
 _MOST_ROWS = 12
 
@@ -52,7 +52,7 @@ def _overloads(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
     if not areas or not len(round.case.lines):
         return
     lines = np.unique(np.concatenate([area.line for area in areas]))
-    buses, flows = np.concatenate([a.bus for a in areas]), Flows.of(played, played.record.scheduled)
+    buses, flows = np.concatenate([a.bus for a in areas]), Flows.of(played, played.run.scheduled)
     found = flows.overloads(round, lines)
     yield Note(
         "Under the schedules",
@@ -60,7 +60,7 @@ def _overloads(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
         "alarm" if found else "good",
     )
     yield from pictures.flow_maps(round, "Flows under the schedules", flows, lines, buses)
-    case, security = round.case, played.record.conditions[0].parts[0]
+    case, security = round.case, played.run.conditions[0].parts[0]
     sites = np.intersect1d(buses, case.generators.bus)
     for period, overload in enumerate(flows.lines.overload):
         if len(own := lines[overload[lines] > SLACK_MW]):
@@ -89,9 +89,9 @@ def _overloads(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
 
 def _instructions(round: Round, inbox: Inbox) -> Iterator[Panel]:
     told = [
-        one.message
+        one
         for one in inbox.post
-        if isinstance(one.message, messages.Instruction) and one.receiver.role == "generator"
+        if isinstance(one, messages.Instruction) and one.receiver.role == "generator"
     ]
     if not told:
         return
@@ -131,9 +131,7 @@ def _prices(round: Round, inbox: Inbox) -> Iterator[Panel]:
 
 def _orders(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
     sent = [
-        (one.sender, one.message.orders)
-        for one in inbox.post
-        if isinstance(one.message, messages.OrderSubmission)
+        (one.sender, one.orders) for one in inbox.post if isinstance(one, messages.OrderSubmission)
     ]
     if not sent:
         return
@@ -141,9 +139,9 @@ def _orders(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
     orders, result = Orders.join([own for _, own in sent]), None
     steps, blocks, verdicts = orders.steps, orders.blocks, dict[str, str]()
     if told := {
-        one.receiver: one.message.acceptance
+        one.receiver: one.acceptance
         for one in inbox.post
-        if isinstance(one.message, messages.AuctionResult) and one.message.acceptance
+        if isinstance(one, messages.AuctionResult) and one.acceptance
     }:
         accepted = Acceptance(np.concatenate([told[sender].steps for sender, _ in sent]))
         result = accepted, inbox.last(messages.MarketOutcome).outcome
@@ -171,13 +169,13 @@ def _orders(round: Round, inbox: Inbox, played: Played) -> Iterator[Panel]:
 
 def _capacity(round: Round, inbox: Inbox, drawn: bool) -> Iterator[Panel]:
     final = inbox.every(messages.FinalCapacity)
-    known = final or inbox.every(messages.ProposedDomain) * (round.method == "flow-based")
-    if not known or not round.has_borders:
+    proposed = inbox.every(messages.ProposedDomain) * (round.method == "flow-based")
+    if not (final or proposed) or not round.has_borders:
         return
     for period in range(len(round.hours)):
         region, name = None, "Final" if final else "Proposed"
         if round.method == "flow-based":
-            rows = known[0].domains[0].at(period)
+            rows = final[0].main_domain[period] if final else proposed[0].domains[0].at(period)
             region = pictures.flow_based_region(round, rows)
             yield _margins(round, f"{name} margins", rows, period)
         elif round.method == "ntc":
@@ -259,9 +257,8 @@ def _demand(round: Round, inbox: Inbox) -> Iterator[Panel]:
 def _post(inbox: Inbox) -> Table:
     rows = []
     for one in inbox.post:
-        day, minute = divmod(one.sent, MINUTES_PER_DAY)
-        when = f"D{'+' if day > 0 else '-'}{abs(day)} {minute // 60:02}:{minute % 60:02}"
+        when = written(one.day.minutes_at(one.sent))
         parties = f"{one.sender.name} {pictures.ARROW} {one.receiver.name}"
-        rows.append([when, parties, f"{type(one.message).__name__}: {one.message.summary()}"])
+        rows.append([when, parties, f"{type(one).__name__}: {one.summary()}"])
     note = "All that you have sent and received so far, and what is public."
     return Table(f"Messages ({len(rows)})", note, ["When", "Who", "What"], rows, folded=True)

@@ -1,13 +1,11 @@
 """How a round came out, beside what the agents would have done."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.agents.post import Address
 from tieline.classroom.display import pictures
 from tieline.classroom.display.flows import Flows
 from tieline.classroom.display.panels import Note, Panel, Table, number, paragraphs
@@ -15,7 +13,9 @@ from tieline.classroom.replay import Move, Reached, replay
 from tieline.classroom.rounds import Round
 from tieline.classroom.stage import Played
 from tieline.grid.opf.scopf import Scopf
-from tieline.market.settlement import ENERGY, REDISPATCH
+from tieline.market.settlement import REDISPATCH
+from tieline.simulation.journal import ENERGY, Payment
+from tieline.simulation.parties import Address
 
 Figure = Callable[[Played], float]
 _CENT = 0.005
@@ -38,13 +38,8 @@ _SYSTEM: dict[str, Figure] = {
 }
 
 
-def _plain(detail: str) -> str:
-    """30.000 MW would read as thousands, beside this page's other numbers."""
-    return re.sub(r"(\.\d*?[1-9])0+(?= MW)|\.0+(?= MW)", lambda found: found[1] or "", detail)
-
-
 def profit(played: Played, seat: Address) -> float:
-    own = (money for one, money in played.accounts.items() if (one.agent, one.role) == seat)
+    own = (money for one, money in played.accounts.items() if Address(one.agent, one.role) == seat)
     return float(sum(balance - cost for balance, cost in own))
 
 
@@ -58,9 +53,9 @@ def _own_figures(seat: Address | None) -> dict[str, Figure]:
     def received(kind: str) -> Figure:
         return lambda played: sum(
             paid.amount * sign
-            for paid in played.record.payments
+            for paid in played.journal.every(Payment)
             for sign, one in ((1, paid.payee), (-1, paid.payer))
-            if paid.kind == kind and (one.agent, one.role) == seat
+            if paid.kind == kind and Address(one.agent, one.role) == seat
         )
 
     sales, moves = received(ENERGY), received(REDISPATCH)
@@ -75,7 +70,7 @@ def _own_figures(seat: Address | None) -> dict[str, Figure]:
 def least_cost(round: Round, played: Played) -> float:
     """Of any secure dispatch. Blocks do not bind it, as a lesson's units can run at any output."""
     system = played.run.system
-    best = Scopf(round.inputs.network).dispatch(system, played.record.conditions).dispatch
+    best = Scopf(round.inputs.network).dispatch(system, played.run.conditions).dispatch
     unserved = np.sum(system.demand - best.served) * system.lost_load_cost
     return float(np.sum(best.output @ system.generators.cost) + unserved) * system.hours
 
@@ -105,9 +100,9 @@ class Debrief:
         round, played = self.round, self.game.played
         yield self._verdict()
         found = Counter(fallback.kind for fallback in played.run.fallbacks)
-        details = {
-            fallback.kind: _plain(fallback.detail) for fallback in played.run.fallbacks[::-1]
-        }
+        details = {own.kind: own.detail for own in played.run.reported[::-1]}
+        for _, kind, mw, what in reversed(list(played.run.last_resorts())):
+            details[kind] = f"{number(mw, 3)} MW {what}"
         lines = [
             f"{kind.capitalize()} ({count}\u00d7): {details[kind]}."
             for kind, count in found.items()
@@ -124,7 +119,7 @@ class Debrief:
         if earlier:
             yield self._so_far([*earlier, self])
         every = np.arange(len(round.case.lines)), np.arange(len(round.case.buses))
-        market, final = played.record.scheduled, played.record.final
+        market, final = played.run.scheduled, played.run.final
         stages = {"Flows as traded and delivered": market}
         if not np.allclose(market.output, final.output, atol=1e-6):
             stages = {"Flows as traded": market, "Flows after redispatch": final}
@@ -134,8 +129,8 @@ class Debrief:
             regions = [
                 (
                     own.round.chapter.title,
-                    pictures.region(own.round, own.game.played.record.capacity, period),
-                    own.game.played.record.outcome.net_positions[period],
+                    pictures.region(own.round, own.game.played.capacity, period),
+                    own.game.played.clearing.outcome.net_positions[period],
                 )
                 for own in [*earlier[-1:], self]
                 if period < len(own.round.hours)
@@ -164,7 +159,7 @@ class Debrief:
         return Note("The result", lines, "good")
 
     def _on_redispatch(self) -> Iterator[str]:
-        game, market = self.game, self.game.played.record.scheduled
+        game, market = self.game, self.game.played.run.scheduled
         helped = replay(self.round, tuple(own for own in self.moves if own.step != "delivery"))
         moves = 0.0 if game.stage.by_hand is None else game.stage.by_hand
         flows = Flows.of(game.played, replace(market, output=market.output + moves))
@@ -178,7 +173,7 @@ class Debrief:
 
     def _agent(self) -> str:
         assert self.seat is not None
-        design, (name, role) = self.round.inputs.design, self.seat
+        design, name, role = self.round.inputs.design, self.seat.name, self.seat.role
         if role == "generator":
             honest = (
                 design.conduct[name].behaviour == "honest" and not design.companies[name].mark_up

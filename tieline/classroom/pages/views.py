@@ -21,7 +21,7 @@ _ROLES = {
 
 
 def cover(name: str, lesson: Lesson) -> dict[str, Any]:
-    seats = [seat._asdict() for seat in prepared(lesson).seats.values()]
+    seats = [{"name": seat.name, "role": seat.role} for seat in prepared(lesson).seats.values()]
     about = {"title": lesson.title, "summary": lesson.summary, "rounds": len(lesson.rounds)}
     return {"name": name, **about, "seats": seats}
 

@@ -30,7 +30,7 @@ def lessons_of(name: str | None, say: Callable[[str], None]) -> dict[str, Lesson
     for note in dict.fromkeys(note for own in rounds for note in own.inputs.notes):
         say(f"Note: {note}")
     for number, own in enumerate(rounds, 1):
-        kinds = sorted({fallback.kind for fallback in Stage.of(own.inputs).played.run.fallbacks})
+        kinds = sorted({fallback.kind for fallback in Stage(own.inputs).played.run.fallbacks})
         if kinds:
             say(f"Note: when agents play round {number}, it has: {', '.join(kinds)}.")
     return {name if name in bundled() else path.stem: lesson}

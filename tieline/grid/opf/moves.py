@@ -57,7 +57,7 @@ class Moves:
 
     def _follow(self, ordered: MW) -> None:
         segments, none = self.segments, np.zeros((len(ordered), 0))
-        is_fixed = segments.of_generators(~np.isnan(ordered).any(axis=0))[self.slice] > 0
+        is_fixed = segments.of_generators(np.isfinite(ordered[0]) * 1.0)[self.slice] > 0
         wanted = segments.level(Dispatch(np.nan_to_num(ordered), segments.system.demand, none))
         way = np.concatenate([wanted - self.level, self.level - wanted], axis=1).clip(0)
         self.room = np.where(is_fixed, way, self.room)

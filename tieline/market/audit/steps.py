@@ -29,11 +29,11 @@ def follow_prices(facts: Facts) -> Iterator[Violation]:
     for step in np.flatnonzero(held & (too_little | too_much)).tolist():
         verb = "asks" if steps.side[step] > 0 else "bids"
         price = "mean price" if steps.length[step] > 1 else "price"
-        which, fault = ("next", "in") if too_little[step] else ("last", "out of")
+        which, fault = ("next", "would gain") if too_little[step] else ("last", "loses")
         yield Violation(
             "interpolated" if steps.rise[step] else "step",
             facts.step_name(step),
             f"{number(accepted[step])} of {number(steps.quantity[step])} MW are accepted, but its "
-            f"{which} MW is {fault} the money: it {verb} {number(own[step])} and the {price} is "
+            f"{which} MW {fault}: it {verb} {number(own[step])} and the {price} is "
             f"{number(facts.step_prices[step])}",
         )

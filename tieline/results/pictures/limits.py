@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from tieline.results.drawing.bars import bars
 from tieline.results.drawing.chart import Chart, NothingToDraw
 from tieline.results.drawing.figures import COLOURS
-from tieline.results.study.charts import bars
 
 MOST = 10
 

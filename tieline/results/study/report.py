@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from tieline.results import verdict as run_verdict
+from tieline.results.drawing import bars as charts
 from tieline.results.drawing.chart import ROLES
 from tieline.results.drawing.figures import Figure
 from tieline.results.reports.pages import render
 from tieline.results.storage import manifest
 from tieline.results.storage.staging import staged_file
-from tieline.results.study import charts, verdict
+from tieline.results.study import verdict
 from tieline.results.study.folder import load_study
 from tieline.results.study.result import StudyResult
 from tieline.results.study.runs import INDEX

@@ -98,8 +98,8 @@ def uncertainty_notes(scenario: Scenario, case: Case, design: Design) -> list[st
     if not region.metered:
         if scenario.session[DAY_AHEAD].gate != USUAL_GATE:
             notes.append(
-                "Every forecast is perfect, so the hour of the gate changes no forecast. For errors "
-                'that shrink with lead time, set forecasts.d2 and d1 to "random".'
+                "Every forecast is perfect, so the hour of the gate changes no forecast. For "
+                'errors that shrink with lead time, set forecasts.d2 and d1 to "random".'
             )
         if scenario.balancing != Balancing() and not scenario.risk.replays:
             notes.append("The keys in balancing have no effect, as every forecast is perfect.")

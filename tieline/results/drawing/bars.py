@@ -1,4 +1,4 @@
-"""The charts of a study's report. A design's name stands above its bar, so that it fits a phone."""
+"""Bar charts with a row per design or item. A name stands above its bar, to fit a phone."""
 
 import textwrap
 from typing import Any
