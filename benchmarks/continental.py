@@ -87,7 +87,7 @@ def _growth(case: Path, days: int, *settings: str) -> tuple[measure.Measured, Gr
         "days": days,
         "first_day_seconds": first.seconds,
         "later_day_seconds": (longer.seconds - first.seconds) / (days - 1),
-        "stretch_mebibytes": first.mebibytes + max(more_memory, 0.0) * (chunk.DAYS - 1),
+        "chunk_mebibytes": first.mebibytes + max(more_memory, 0.0) * (chunk.DAYS - 1),
         "mebibytes_on_disk_per_day": (all_on_disk - on_disk) / (days - 1),
     }
 

@@ -1,6 +1,6 @@
 """The world of a run: the clock, the post, the journal, and the agents' processes."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -147,6 +147,9 @@ class World(mesa.Model):
     def _work(self, agent: Any, day: Day) -> Process:
         try:
             if (process := agent.work(day)) is not None:
+                if not isinstance(process, Generator):
+                    found = type(process).__name__
+                    raise InputError(f"work(day) returns {found}; expected it to yield, or nothing")
                 event = next(process)
                 while isinstance(event, simpy.Event):
                     event = process.send((yield event))

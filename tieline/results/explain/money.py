@@ -42,6 +42,8 @@ def _of_period(period: Period) -> Iterator[str]:
         ),
         ("what generators got for balancing, reserve and imbalances", totals["balancing_cost"]),
     ]
+    other = totals["consumer_cost"] - paid - sum(cost for _, cost in terms)
+    terms.append(("other payments, which the run's own agents added", other))
     terms = [("energy at day-ahead prices", paid), *(t for t in terms if abs(t[1]) >= CENT)]
     yield from added(terms, ("consumer cost", totals["consumer_cost"]))
 
