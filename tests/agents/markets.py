@@ -53,5 +53,9 @@ def final(result):
     return small.column(result.dispatch, "generator", "final_mw")
 
 
+def sold(result):
+    return small.column(result.dispatch, "generator", "market_mw")
+
+
 def prices(result):
     return small.column(result.prices, "zone", "price")

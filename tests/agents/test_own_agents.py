@@ -1,5 +1,6 @@
-"""A user's agents: their money, their post, their faults, and their place among the built-in ones."""
+"""A user's agents: their money, their post, their faults, and their place in the market."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from pytest import approx
 
 import tieline
 from tests import small
-from tests.agents.markets import final, one_zone, triangle
+from tests.agents.markets import one_zone, sold, triangle
 from tieline.agents import Agent, Tso, messages
 
 
@@ -53,6 +54,8 @@ def test_a_result_with_a_new_payment_is_stored_reported_and_explained(tmp_path):
     tieline.run(scenario, tmp_path / "out", agents=[levy("TSO B", [700, 0])])
     result = tieline.load(tmp_path / "out")
     assert result.totals.consumer_cost.diff().iloc[-1] == approx(-700)
+    told = str(tieline.explain(result, "2025-01-06 00:00"))
+    assert re.search(r"700.*other payments|other payments.*700", told) and "Levy: paid by" in told
 
 
 def test_any_number_of_messages_of_a_kind_arrive_in_order(tmp_path):
@@ -112,7 +115,7 @@ def test_an_agent_with_a_built_in_name_takes_its_place(tmp_path):
         def policy(self, decision):
             return {"frm": 0.25} if decision.kind == "margins" else decision.default
 
-    assert final(tieline.run(triangle(tmp_path), agents=[Cautious("TSO A")]))["GA"] == approx(30)
+    assert sold(tieline.run(triangle(tmp_path), agents=[Cautious("TSO A")]))["GA"] == approx(30)
 
 
 def test_a_run_that_stalls_says_who_waits_for_what(tmp_path):
@@ -188,7 +191,9 @@ def test_wrong_agents_are_refused(tmp_path, agents, cause):
 
 
 @pytest.mark.parametrize(("stateless", "workers"), [(False, 1), (True, 2)])
-def test_an_error_names_its_agent_and_day_and_the_days_before_are_kept(tmp_path, stateless, workers):
+def test_an_error_names_its_agent_and_day_and_the_days_before_are_kept(
+    tmp_path, stateless, workers
+):
     class Faulty(Agent):
         def work(self, day):
             return 1 / (day.number - 19) and None

@@ -7,7 +7,7 @@ from pytest import approx
 
 import tieline
 from tests import small
-from tests.agents.markets import answering, final, one_zone, prices, triangle
+from tests.agents.markets import answering, final, one_zone, prices, sold, triangle
 from tests.frozen.test_frozen import SCENARIOS, assert_frozen, run
 
 
@@ -25,10 +25,10 @@ def test_policies_that_give_the_default_change_no_table(name):
 def test_a_reliability_margin_is_taken_off_the_tso_s_own_lines(tmp_path):
     """60 MW are left on AC: 2/3 a + 1/3 (150 - a) = 60 gives a = 30."""
     for answer in ({"frm": 0.25}, {"frm": {"AC": 0.25}}, {"fav": pd.Series({"AC": 0.25})}):
-        assert final(steered(triangle(tmp_path), "TSO A", "margins", answer)) == approx(
+        assert sold(steered(triangle(tmp_path), "TSO A", "margins", answer)) == approx(
             {"GA": 30, "GB": 120}
         )
-    assert final(steered(triangle(tmp_path), "TSO B", "margins", {"frm": 0.25}))["GA"] == approx(90)
+    assert sold(steered(triangle(tmp_path), "TSO B", "margins", {"frm": 0.25}))["GA"] == approx(90)
 
 
 def test_margins_by_policy_are_those_of_the_scenario_s_keys():
@@ -67,15 +67,15 @@ def test_a_cut_in_validation_lowers_the_margin_and_is_tabulated(tmp_path):
         return own.assign(cut_mw=own.ram_mw / 4, reason="to be safe")
 
     result = steered(triangle(tmp_path), "TSO C", "validation", cut)
-    assert final(result) == approx({"GA": 30, "GB": 120})
+    assert sold(result) == approx({"GA": 30, "GB": 120})
     (row,) = result.validation.itertuples()
     assert (row.line, row.tso, row.cut_mw, row.reason) == ("AC", "C", approx(20), "to be safe")
 
 
 def test_a_tso_sets_the_ntcs_of_its_exports(tmp_path):
     scenario = triangle(tmp_path, capacity={"method": "ntc", "ntc_mw": 100.0})
-    result = steered(scenario, "TSO A", "ntc", {"A > B": 10, "A > C": 45})
-    assert small.column(result.dispatch, "generator", "market_mw") == approx({"GA": 55, "GB": 95})
+    result = steered(scenario, "TSO A", "ntc", {"A > B": 10, "A > C": 60})
+    assert sold(result) == approx({"GA": 70, "GB": 80})
 
 
 def test_orders_set_the_price_and_leave_the_true_cost(tmp_path):
@@ -84,7 +84,9 @@ def test_orders_set_the_price_and_leave_the_true_cost(tmp_path):
         triangle(tmp_path),
         "Generation B",
         "orders",
-        lambda own: own.observation.sell(own.observation.units.cost + 20, own.observation.available),
+        lambda own: own.observation.sell(
+            own.observation.units.cost + 20, own.observation.available
+        ),
     )
     assert prices(result) == approx({"A": 10, "B": 70, "C": 130})
     assert result.summary["generation_cost"] == approx(90 * 10 + 60 * 50)
@@ -114,7 +116,7 @@ def test_the_exchange_may_clear_at_any_valid_price(tmp_path):
     """Coal is sold out and oil is not needed, so any price from 10 to 20 is valid."""
     result = steered(one_zone(tmp_path), "Exchange", "clearing", {"prices": 12})
     assert result.summary["consumer_payments"] == approx(1200)
-    with pytest.raises(tieline.InputError, match='(?s)Exchange, 2025-01-06.*"Oil".*would gain'):
+    with pytest.raises(tieline.InputError, match=r'(?s)Exchange, 2025-01-06.*"Oil".*would gain'):
         steered(one_zone(tmp_path), "Exchange", "clearing", {"prices": 21})
 
 
@@ -229,7 +231,7 @@ def test_an_observation_has_the_date_own_assets_forecasts_and_the_past(tmp_path)
     assert seen.past.trades["B"].tolist() == approx([60] * 72)
     assert seen.past.payments["energy"].tolist() == approx([24 * 60 * 50] * 2)
     assert [type(own).__name__ for own in seen.public] == ["FinalCapacity"]
-    with pytest.raises(AttributeError, match='no "unit". Did you mean "units"'):
+    with pytest.raises(AttributeError, match=r'no "unit"\. Did you mean "units"'):
         _ = seen.unit
 
 
@@ -245,7 +247,7 @@ def test_a_simulation_waits_for_a_valid_answer(tmp_path):
         decision.answer({"frm": 0.5})
     kinds = [own.answer(own.default) or own.kind for own in simulation]
     assert kinds == ["grid_model", "validation", "redispatch"]
-    assert final(result := simulation.result())["GA"] == approx(30)
+    assert sold(result := simulation.result())["GA"] == approx(30)
     assert result.summary["input_hash"] != tieline.run(scenario).summary["input_hash"]
 
 

@@ -47,9 +47,9 @@ def is_writable(value):
         return False
     if not type(value).__module__.startswith("tieline"):
         return True
-    name = next(iter(vars(value)))
+    name = next(iter(vars(value)), "new")
     try:
-        setattr(value, name, getattr(value, name))
+        setattr(value, name, getattr(value, name, None))
     except AttributeError:
         return False
     return True
@@ -99,7 +99,7 @@ def test_nothing_that_is_sent_or_observed_can_be_written_to(walked):
 def test_a_frame_that_is_observed_is_read_only_or_a_new_copy(walked):
     for decision in walked[1][:40]:
         for name, part in decision.observation.items():
-            if isinstance(part, pd.DataFrame) and len(part):
+            if isinstance(part, pd.DataFrame) and part.size:
                 before = part.copy()
                 try:
                     part.iloc[0, -1] = part.iloc[0, -1] * 2

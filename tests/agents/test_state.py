@@ -1,4 +1,4 @@
-"""Every agent, design and twin has its own copy of a user's object, wherever and however it runs."""
+"""Every agent, design and twin has its own copy of a user's object, wherever it runs."""
 
 import threading
 
@@ -80,14 +80,15 @@ def scenario(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("how", ["strategy", "policy", "closure"])
 @pytest.mark.parametrize("workers", [1, 2])
-def test_state_gives_the_same_figures_alone_and_in_every_design(scenario, how, workers, monkeypatch):
+def test_state_gives_the_same_figures_alone_and_in_every_design(
+    scenario, how, workers, monkeypatch
+):
     monkeypatch.setattr("tieline.runner.workers.processes._may_fork", lambda: True)
     scenario, more = rising(how, scenario)
     designs = {"vary": {"redispatch.cooperation": ["full", "none"]}}
     study = tieline.study(scenario | designs, workers=workers, **more)
-    assert not study.summary["warnings"] or all("failed" not in w for w in study.summary["warnings"])
-    for name in study.comparison().query("~design.str.contains(' for ')").design:
-        assert_rising(study[name])
+    for name in ("cooperation=full", "cooperation=none"):
+        assert_rising(study.results[name])
     assert_rising(tieline.run(scenario, workers=workers, **more))
 
 

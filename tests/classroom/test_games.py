@@ -53,7 +53,7 @@ def test_any_valid_moves_end_secure_and_with_the_money_accounted_for(seed):
             played, found = game.reached.played, figures(game, None)
             assert not game.reached.dropped
             assert played.total("max_overload_mw") < 1e-4
-            final, system = played.record.final.output, played.run.system
+            final, system = played.run.final.output, played.run.system
             assert ((final > -1e-6) & (final < system.available + 1e-6)).all()
             profits = sum(figures(game, own)["Your profit"][0] for own in (ONE, "Two", "Three"))
             fuel = (final @ [31, 57, 93, 64, 2]).sum() / 2

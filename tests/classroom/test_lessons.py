@@ -29,7 +29,7 @@ TOTAL, PAID, PROFIT = "Total cost of supply", "Plus what TSOs paid for redispatc
 def test_agents_play_as_the_debrief_says(name, round, prices, total, stated):
     game = to(start(name), round, "debrief")
     played = game.reached.played
-    assert played.record.outcome.prices[0] == approx(prices)
+    assert played.clearing.outcome.prices[0] == approx(prices)
     assert figures(game, None)[TOTAL] == [total]
     assert stated in " ".join(panel(view(game, None), "What to take from it")["lines"])
     assert not played.run.fallbacks
@@ -106,7 +106,7 @@ def test_both_domains_are_drawn_with_their_corners():
 )
 def test_keys_and_margins_set_the_export(chosen, export):
     game = to(move(start("seventy-percent", "TSO North"), "TSO North", chosen), 1, "debrief")
-    assert game.reached.played.record.outcome.net_positions[0] == approx([export, -export])
+    assert game.reached.played.clearing.outcome.net_positions[0] == approx([export, -export])
 
 
 def test_each_mw_cut_saves_the_difference_of_redispatch_and_trade():

@@ -23,7 +23,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def example(name, capsys):
     """Its variables, and the numbers on each line that it prints, by that line's first words."""
     path = ROOT / "examples" / f"{name}.py"
-    assert not re.search(r"tieline\.\w+ import|import tieline\.|\._", path.read_text())
+    assert not re.search(r"tieline\.(?!agents )\w+ import|import tieline\.|\._", path.read_text())
     names, printed = runpy.run_path(str(path), run_name="__main__"), capsys.readouterr().out
     numbers = {
         re.split(r":| +[-\d]", line)[0]: [
@@ -110,3 +110,29 @@ def test_the_own_bidder_is_the_built_in_mark_up_in_its_hours(capsys):
         [honest.consumer_cost.sum(), mixed.sum()], abs=0.6
     )
     assert rows["own"][0] > rows["at cost"][0]
+
+
+def test_the_regulator_fines_the_hours_that_the_result_lists_below_70_percent(capsys):
+    names, _, rows = example("regulator", capsys)
+    plain = tieline.run(names["scenario"])
+    below = plain.minimum_margins.query("rows_below > 0")
+    assert set(below.tso) == {"2"} and rows["TSO"][-1] == 500 * len(below)
+    assert rows["consumer cost"] == approx(
+        [plain.summary["consumer_cost"] + 500 * len(below)], abs=0.6
+    )
+
+
+def test_understating_capacity_lowers_the_tso_s_bill_and_makes_the_market_dearer(capsys):
+    names, _, rows = example("understated_capacity", capsys)
+    by_keys = tieline.run(names["scenario"] | {"tso": {"3": {"frm": 0.3, "min_ram": "off"}}})
+    assert rows["understated"][1] == approx(by_keys.summary["market_cost"], abs=0.6)
+    assert rows["understated"][0] < rows["honest"][0] and rows["understated"][1] > rows["honest"][1]
+
+
+def test_each_later_gate_has_smaller_errors_and_less_balancing(capsys):
+    names, _, rows = example("gate_times", capsys)
+    for figure in (0, 1):
+        assert rows["early"][figure] > rows["today"][figure] > rows["late"][figure]
+    assert rows["today"][1] == approx(
+        tieline.run(names["common"]).summary["balancing_mwh"], abs=0.6
+    )

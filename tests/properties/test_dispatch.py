@@ -14,7 +14,7 @@ from tieline.formats.case import read_case
 from tieline.grid import statement
 from tieline.grid.network import Network
 from tieline.grid.opf.redispatch import Redispatcher
-from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS, RedispatchRules
+from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS, Lowered, RedispatchRules
 from tieline.grid.opf.scopf import Scopf
 from tieline.grid.security.conditions import Conditions
 from tieline.grid.security.contingencies import outages_for
@@ -126,7 +126,8 @@ def test_redispatch_is_feasible_and_as_cheap_as_its_statement(
     )
     secure = secure_periods(fast.fallbacks, "no secure dispatch")
     setting.assert_feasible(fast.dispatch, secure)
-    paid = rules.payment(system.generators.cost, fast.dispatch.output - schedule.output).sum(axis=1)
+    moves = fast.dispatch.output - schedule.output
+    paid = rules.payment(system.generators.cost, moves, Lowered.of(system)).sum(axis=1)
     cost = paid + fast.penalty + setting.last_resorts(fast.dispatch)
     cost += system.lost_load_cost * fast.emergency
     for period in range(seed % 3, PERIODS, 3):

@@ -37,16 +37,23 @@ def test_the_steps_keep_their_distance_from_the_gate(
     expected = outlooks, orders, results, schedules, "06 00:00"
     assert [times(result, kind) for kind in kinds] == [[own] for own in expected]
     assert result.prices.price.tolist() == approx([10, 50, 90])
-    assert any("changes no forecast" in own for own in result.summary["notes"]) == ("12" not in gate)
+    assert any("changes no forecast" in own for own in result.summary["notes"]) == (
+        "12" not in gate
+    )
 
 
 @pytest.mark.parametrize("start", ["2025-03-29", "2025-10-25"])
 @pytest.mark.parametrize("gate", ["D-1 12:00", "D-1 02:30", "D-1 03:00", "D-1 03:15"])
 def test_a_clock_change_keeps_gates_local_and_steps_in_order(tmp_path, start, gate):
     hours = pd.date_range(start, periods=80, freq="h", tz="Europe/Brussels")
-    small.write(tmp_path, {"A": 40}, times=hours, buses=["A,A"], lines=[], generators=["G,A,gas,50,9"])
+    small.write(
+        tmp_path, {"A": 40}, times=hours, buses=["A,A"], lines=[], generators=["G,A,gas,50,9"]
+    )
     result = tieline.run({"case": tmp_path, "timezone": "Europe/Brussels"} | at_gate(gate))
-    assert result.dispatch.market_mw.tolist() == [40] * 80 and result.messages.time.is_monotonic_increasing
+    assert (
+        result.dispatch.market_mw.tolist() == [40] * 80
+        and result.messages.time.is_monotonic_increasing
+    )
     sent = result.messages.query("kind == 'MarketOutcome'").time
     assert sent.iloc[0].strftime("%H:%M") == sent.iloc[-1].strftime("%H:%M")
 
@@ -80,8 +87,9 @@ def test_lags_follow_from_the_gate_and_stored_domains_know_them(tmp_path, gate, 
     """The domain is made 13 hours before the gate, from the days that are over by then."""
     capacity = small.EXACT | {"frm_percentile": 0.9}
     scenario = triangle(tmp_path, days=6, capacity=capacity, forecasts={"d1": "random"})
+    small.write_tables(tmp_path, lines=["AB,A,B,0.1,500", "BC,B,C,0.1,500", "AC,A,C,0.1,80"])
     result = tieline.run(scenario | at_gate(gate))
     assert result.summary["fallbacks"]["no past errors"] == 24 * lag
     last = result.binding_cnecs.iloc[-1]
-    stored = tieline.domain(result, last.time).table.set_index("cnec")
+    stored = tieline.domain(result, last.time).cnecs.set_index("cnec")
     assert last.frm_mw > 0 and np.unique(stored.frm_mw[last.cnec]) == approx([last.frm_mw])

@@ -8,6 +8,7 @@ import time
 
 import tieline
 from tests.studies.markets import assert_same, market
+from tieline.agents import Agent
 
 RULES = {"grid": {"security": "n-0"}}
 
@@ -17,12 +18,31 @@ def started(folder, *arguments):
     return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
 
 
+def with_state():
+    """An agent and a policy that no worker can import, and that count the days."""
+
+    class Regulator(Agent):
+        days = 0
+
+        def work(self, day):
+            self.days += 1
+            self.charge("TSO A", self.days, "fine", day)
+
+    def policy(decision):
+        if decision.kind != "margins":
+            return decision.default
+        return {"frm": len(decision.observation.past.payments) / 100}
+
+    return {"agents": [Regulator("Regulator")], "policies": {"TSO A": policy}}
+
+
 def test_a_study_on_a_scheduler_outlives_a_worker_and_needs_no_shared_disk(tmp_path):
     from distributed import Client
 
     vary = {"capacity.min_ram": [0.0, 0.7], "redispatch.cooperation": ["none", "full"]}
-    source = RULES | {"case": market(tmp_path / "case", 3), "vary": vary}
-    alone, note = tieline.study(source, workers=1), tmp_path / "scheduler.json"
+    source = RULES | {"case": market(tmp_path / "case", 17), "vary": vary}
+    own = with_state()
+    alone, note = tieline.study(source, workers=1, **own), tmp_path / "scheduler.json"
     options = "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(note)
     processes = [started(tmp_path, "scheduler", *options)]
     try:
@@ -39,7 +59,9 @@ def test_a_study_on_a_scheduler_outlives_a_worker_and_needs_no_shared_disk(tmp_p
             shutil.rmtree(source["case"], ignore_errors=True)
             processes[1].kill()
 
-        study = tieline.study(source, tmp_path / "study", scheduler=address, progress=sabotage)
+        study = tieline.study(
+            source, tmp_path / "study", scheduler=address, progress=sabotage, **own
+        )
     finally:
         for process in processes:
             process.kill()
@@ -50,3 +72,4 @@ def test_a_study_on_a_scheduler_outlives_a_worker_and_needs_no_shared_disk(tmp_p
     ]
     for name, result in alone.results.items():
         assert_same(study.results[name], result)
+        assert result.ledger.query("kind == 'fine'").amount.tolist() == list(range(1, 18))

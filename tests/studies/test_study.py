@@ -135,7 +135,7 @@ def test_a_failed_design_is_reported_and_the_others_are_run(common, tmp_path):
     }
     study = tieline.study(common | {"design": designs}, tmp_path / "study", workers=1)
     errors = {entry.name: entry.error for entry in tieline.load(tmp_path / "study").entries}
-    assert errors["crashes"] == "ZeroDivisionError: division by zero"
+    assert errors["crashes"] == "ZeroDivisionError: Coordinator, 2025-01-06: division by zero"
     assert 'no bus of a TSO "X"' in errors["unknown"]
     assert list(study.results) == ["../fine"] and len(study.summary["warnings"]) == 2
     assert study.results["../fine"].path.parent == study.path

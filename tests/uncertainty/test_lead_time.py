@@ -33,7 +33,9 @@ def weather(d2, d1, table=100.0):
 def errors():
     """(hours of issue, days, periods, sites), in standard deviations of the error on D-1."""
     own = weather("random", "random")
-    return (np.array([[own.forecast(day, 1, hour) for day in DAYS] for hour in HOURS]) - 100) / SIGMA
+    return (
+        np.array([[own.forecast(day, 1, hour) for day in DAYS] for hour in HOURS]) - 100
+    ) / SIGMA
 
 
 def test_the_variance_falls_in_a_straight_line_to_the_period_s_start(errors):
@@ -67,7 +69,9 @@ def test_a_case_s_forecast_loses_its_error_on_the_way_to_delivery():
 
 def test_a_perfect_forecast_is_perfect_at_any_hour():
     own = weather("perfect", "random")
-    assert (own.forecast(DAYS[0], 2, -20) == 100).all() and (own.forecast(DAYS[0], 1, -20) != 100).all()
+    assert (own.forecast(DAYS[0], 2, -20) == 100).all() and (
+        own.forecast(DAYS[0], 1, -20) != 100
+    ).all()
     sure = replace(own, sources=replace(own.sources, d1=own.sources.d2))
     assert (sure.forecast(DAYS[0], 1, -50) == 100).all()
 

@@ -9,7 +9,6 @@ import pandas as pd
 from tieline.arrays import Prices, share
 from tieline.errors import InputError, did_you_mean
 from tieline.market.auction import clear
-from tieline.market.audit import audit
 from tieline.market.book import Book, Clearing
 from tieline.market.orders import SELL, Acceptance, Orders, Steps
 
@@ -57,6 +56,8 @@ def cleared_by_hand(book: Book, accepted: Iterable[str], prices: Prices, bound: 
 
 def require_valid(book: Book, clearing: Clearing, times: pd.DatetimeIndex) -> None:
     """Raise `InputError` with the auditor's findings, if it has any."""
+    from tieline.market.audit import audit  # a run without such a policy need not load it
+
     if found := audit(book, clearing):
         # Prices mean little while the volumes do not add up.
         found = [own for own in found if own.rule == "balance"] or found

@@ -7,6 +7,7 @@ import copy
 import inspect
 import io
 import pickle
+import sys
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from types import FunctionType
@@ -93,7 +94,11 @@ def unpacked(data: bytes, classes: list[type]) -> Any:
 
 
 def _is_imported(kind: type) -> bool:
-    return kind.__module__ != "__main__" and "<locals>" not in kind.__qualname__
+    """Whether every process finds the class by its name."""
+    found: Any = sys.modules.get(kind.__module__)
+    for name in kind.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return kind.__module__ == "builtins" or (found is kind and kind.__module__ != "__main__")
 
 
 class Plugin:

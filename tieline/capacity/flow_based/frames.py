@@ -28,7 +28,7 @@ def cnec_frame(
             numbers.append(np.column_stack([*margins, rows.factors(keys)]))
             labels.append(rows.labels(keys))
             counts[period] += len(keys)
-    names = "ram_mw", "fmax_mw", "share", *(f"ptdf {hub}" for hub in hubs.tolist())
+    names = "ram_mw", "fmax_mw", "share", *(f"ptdf_{hub}" for hub in hubs.tolist())
     columns = dict(zip(names, np.vstack(numbers).T, strict=True))
     return pd.DataFrame({"time": times.repeat(counts)} | vars(RowLabels.join(labels)) | columns)
 
