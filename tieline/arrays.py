@@ -70,7 +70,10 @@ class Columns:
     def empty(cls) -> Self:
         """A table without rows, with each column of its declared type."""
         types: dict[Any, Any] = {Index: np.intp, Text: np.str_, Mask: np.bool_}
-        return cls(*(np.zeros(0, dtype=types.get(f.type, float)) for f in fields(cls)))
+        columns = [np.zeros(0, dtype=types.get(f.type, float)) for f in fields(cls)]
+        for column in columns:
+            column.flags.writeable = False
+        return cls(*columns)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

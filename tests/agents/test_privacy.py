@@ -96,16 +96,12 @@ def test_nothing_that_is_sent_or_observed_can_be_written_to(walked):
     assert [type(own) for own in everything if is_writable(own)] == [list] * own_lists
 
 
-def test_a_frame_that_is_observed_is_read_only_or_a_new_copy(walked):
+def test_a_frame_that_is_observed_is_a_new_copy(walked):
     for decision in walked[1][:40]:
         for name, part in decision.observation.items():
             if isinstance(part, pd.DataFrame) and part.size:
                 before = part.copy()
-                try:
-                    part.iloc[0, -1] = part.iloc[0, -1] * 2
-                    part["new"] = 1
-                except ValueError:
-                    pass
+                part.iloc[0, -1], part["new"] = part.iloc[0, -1] * 2, 1
                 assert decision.observation[name].equals(before)
 
 

@@ -23,7 +23,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def example(name, capsys):
     """Its variables, and the numbers on each line that it prints, by that line's first words."""
     path = ROOT / "examples" / f"{name}.py"
-    assert not re.search(r"tieline\.(?!agents )\w+ import|import tieline\.|\._", path.read_text())
+    assert not re.search(
+        r"tieline\.(?!agents )\w+ import|import tieline\.|\._(?!_init)", path.read_text()
+    )
     names, printed = runpy.run_path(str(path), run_name="__main__"), capsys.readouterr().out
     numbers = {
         re.split(r":| +[-\d]", line)[0]: [

@@ -281,7 +281,8 @@ class Tso(Agent):
             (generation, fleet.generator, fleet.generators.bus, 1, [d.output for d in stages]),
             (consumption, area.bus, area.bus, -1, [d.served for d in stages]),
         ):
-            changes, zones = np.diff(power, axis=0), area.buses.zone[area.local(bus)]
+            changes = np.array([power[1] - power[0], power[2] - power[1]])
+            zones = area.buses.zone[area.local(bus)]
             for sent in schedules:
                 own = numbers.searchsorted(sent.items)
                 ordered = changes[:, :, own]

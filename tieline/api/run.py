@@ -53,6 +53,7 @@ def _completed(own: Run, workers: int, progress: Progress | None) -> Result:
         )
     count = max(min(workers, own.at_once), 1)
     with own.assembly() as assembly:
+        own.on_chunk = assembly.add if count == 1 else None  # workers would wait meanwhile
         with worker_pool(count, None, [own.inputs]) as pool:
             dispatcher = Dispatcher([own], pool, progress)
             for _ in dispatcher.finished(lambda: assembly.advance(own.ready)):

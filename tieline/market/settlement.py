@@ -2,7 +2,7 @@
 
 from tieline.arrays import Floats, Text
 from tieline.simulation.journal import Payment, transfer
-from tieline.simulation.parties import Account
+from tieline.simulation.parties import Account, account
 
 CONGESTION_RENT, REDISPATCH = "congestion rent", "redispatch"
 UNDELIVERED, ACTIONS, RIGHTS = "undelivered energy", "remedial actions", "long-term rights"
@@ -20,7 +20,7 @@ def payments_by_zone(
     if asked to the payer's."""
     payments = []
     for name in sorted(set(zone.tolist())):
-        source = Account(payer.agent, payer.role, name) if payer_too else payer
+        source = account(payer.agent, payer.role, name) if payer_too else payer
         own = amounts @ (zone == name)
-        payments += transfer(kind, source, Account(payee.agent, payee.role, name), own)
+        payments += transfer(kind, source, account(payee.agent, payee.role, name), own)
     return payments

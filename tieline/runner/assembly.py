@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from tieline.results import verdict
 from tieline.results.folder import Result, ResultWriter
 from tieline.results.reports.figures import run_report
-from tieline.runner.checkpoints import Checkpoints
+from tieline.runner.checkpoints import Checkpoint, Checkpoints
 from tieline.runner.chunks import Totals, chunks, combined
 from tieline.runner.replays import replay_summary
 from tieline.scenarios.inputs import Inputs
@@ -62,7 +62,11 @@ class Assembly:
     def advance(self, count: int) -> None:
         """Take those of the first `count` chunks that it has not had yet."""
         for number in range(len(self._totals), count):
-            chunk = self._checkpoints.get(number)
+            self.add(number, self._checkpoints.get(number))
+
+    def add(self, number: int, chunk: Checkpoint) -> None:
+        """Take a chunk that is at hand, if it is the next one."""
+        if number == len(self._totals):
             self._totals.append(Totals.read(chunk.totals))
             self._merge(chunk.table("messages"))
             for name in chunk.packed.keys() - {"messages"}:

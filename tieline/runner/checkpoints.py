@@ -5,7 +5,7 @@ import shutil
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -22,6 +22,7 @@ class Checkpoint:
 
     packed: Mapping[str, bytes]
     totals: str
+    at_hand: Mapping[str, pa.Table] = field(default_factory=dict)  # the same tables, unpacked
 
     @classmethod
     def of(cls, tables: Mapping[str, pa.Table], totals: str) -> "Checkpoint":
@@ -31,10 +32,15 @@ class Checkpoint:
             with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
                 stream.write_table(table)
             packed[name] = sink.getvalue().to_pybytes()
-        return cls(packed, totals)
+        return cls(packed, totals, tables)
 
     def table(self, name: str) -> pa.Table:
+        if name in self.at_hand:
+            return self.at_hand[name]
         return pa.ipc.open_stream(self.packed[name]).read_all()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Checkpoint, (self.packed, self.totals)
 
 
 class Checkpoints:
@@ -71,7 +77,7 @@ class Checkpoints:
     def put(self, number: int, chunk: Checkpoint, state: Mapping[str, bytes] | None) -> None:
         """With the files of the agents' `state` at its end. Without, it stays in memory."""
         if self.folder is None or state is None:
-            self._held[number] = chunk
+            self._held[number] = replace(chunk, at_hand={})
             return
         with staged_file(self.folder / f"{number}.zip") as path, zipfile.ZipFile(path, "w") as file:
             file.writestr(_TOTALS, chunk.totals)

@@ -1,7 +1,7 @@
 """A run on its way: the chunks that it has, those that it lacks, and what ended it."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 from tieline.errors import InputError
 from tieline.results.folder import Result, ResultWriter
 from tieline.runner.assembly import Assembly
-from tieline.runner.checkpoints import Checkpoints
+from tieline.runner.checkpoints import Checkpoint, Checkpoints
 from tieline.runner.chunks import chunks
 from tieline.runner.handover import Handover
 from tieline.runner.jobs import Done, Task
@@ -34,6 +34,7 @@ class Run:
         self.reasons_for_order = reasons_for_order(inputs, control)
         self._handovers: dict[int, Handover] = {}  # by the chunk that they are for
         self._stopped: tuple[int, Done] | None = None
+        self.on_chunk: Callable[[int, Checkpoint], None] | None = None  # called once it is saved
         self._is_saved = len(self.days) > 1 and out is not None
 
     @property
@@ -76,6 +77,8 @@ class Run:
             log.warning(f"The run cannot be resumed if it is interrupted, as {error}.")
             self._is_saved, state = False, None
         self.checkpoints.put(number, done.checkpoint, state)
+        if self.on_chunk:
+            self.on_chunk(number, done.checkpoint)
 
     def assembly(self) -> Assembly:
         return Assembly(self.inputs, self.checkpoints, self.out, self.overwrite)

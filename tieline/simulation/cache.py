@@ -27,7 +27,7 @@ class Cache:
     def call(self, function: Callable[P, R], *args: P.args, **named: P.kwargs) -> R:
         """The result of a function that depends on nothing but its arguments."""
         if not self.shared:
-            return sealed(function(*args, **named))
+            return function(*args, **named)
         if (key := _key(function, args, named)) not in self.results:
             self.results[key] = sealed(function(*args, **named))
         return self.results[key]
@@ -48,7 +48,7 @@ class CachedSolver(Generic[S]):
         """`function(solver, ...)`, where the arguments say all that the solver was built from."""
         work, results = partial(function, self._solver, *args, **named), self._cache.results
         if not self._cache.shared:
-            return sealed(work())
+            return work()
         self._key = _key(function, args, named, self._key)
         if self._key in results:
             self._passed_over.append(work)

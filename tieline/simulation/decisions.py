@@ -22,7 +22,7 @@ Policy = Callable[["Decision"], Any]
 class Observation(Mapping[str, Any]):
     """What an agent knows when it decides, by name: `observation.date`, or `observation["date"]`.
 
-    Nothing in it can be changed. A frame is made anew each time that it is asked for.
+    Nothing in it can be changed. Each frame that it gives is a new copy.
     """
 
     parts: Mapping[str, Any]

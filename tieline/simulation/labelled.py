@@ -32,7 +32,7 @@ class ByItem(Labelled):
 
     def frame(self) -> pd.DataFrame:
         index = pd.Index(self.ids, name=self.what)
-        return pd.DataFrame(dict(self.columns), index, copy=False)
+        return pd.DataFrame(dict(self.columns), index, copy=True)
 
     def read(self, answer: Any, usual: Floats, least: float, most: float) -> Floats:
         """A value for each id, from one number for all, or a Series or a dictionary for some."""
@@ -61,7 +61,7 @@ class ByPeriod(Labelled):
 
     def frame(self) -> pd.DataFrame:
         columns = pd.Index(self.ids, name=self.what)
-        return pd.DataFrame(self.values, self.day.times, columns, copy=False)
+        return pd.DataFrame(self.values, self.day.times, columns, copy=True)
 
     def read(
         self,

@@ -10,7 +10,7 @@ from simpy.events import NORMAL, URGENT, EventPriority
 
 from tieline.errors import InputError
 from tieline.simulation.parties import PUBLIC, Address
-from tieline.simulation.sealing import NotSealable, sealed
+from tieline.simulation.sealing import NotSealable, sealed_parts
 from tieline.simulation.timeline import Day
 from tieline.simulation.waiting import Wait
 
@@ -46,7 +46,8 @@ class Logged(NamedTuple):
 
 @dataclass(eq=False)
 class _Request:
-    """One message from each of `senders`, where None stands for anyone."""
+    """One message from each of `senders`, where None stands for anyone. An agent has one address
+    object, so senders are told by identity."""
 
     kind: type[Message]
     senders: Sequence[Address | None]
@@ -59,7 +60,7 @@ class _Request:
     def takes(self, message: Message) -> bool:
         if isinstance(message, self.kind) and message.sent < self.deadline:
             for place, sender in enumerate(self.senders):
-                if self.found[place] is None and (sender is None or sender == message.sender):
+                if self.found[place] is None and (sender is None or sender is message.sender):
                     self.found[place] = message
                     return True
         return False
@@ -101,11 +102,11 @@ class Mailbox:
         those that were not sent before the `deadline`. Each message is consumed only once."""
         wait, limit = Wait[Any](self._clock), float("inf") if deadline is None else deadline
         request = _Request(kind, senders, limit, consumes, shape, wait, [None] * len(senders))
-        left = [
-            own for own in (self._unread if consumes else self.messages) if not request.takes(own)
-        ]
-        if consumes:
-            self._unread = left
+        for message in [
+            own for own in (self._unread if consumes else self.messages) if isinstance(own, kind)
+        ]:
+            if request.takes(message) and consumes:
+                self._unread = [own for own in self._unread if own is not message]
         if None not in request.found or limit <= self._clock.now:
             return wait.at_once(shape(request.found))
         self.requests.append(request)
@@ -138,11 +139,11 @@ class Post:
     ) -> Message:
         """Put a copy into the mailbox of each of `readers`, and return that copy."""
         kind, copy = type(message).__name__, object.__new__(type(message))
-        vars(copy).update(vars(message), sender=sender, receiver=receiver, sent=self._clock.now)
         try:
-            copy = sealed(copy)
+            vars(copy).update(sealed_parts(message), sender=sender, receiver=receiver)
         except NotSealable as error:
             raise InputError(f"the message {kind} cannot be sent: {error}") from None
+        vars(copy)["sent"] = self._clock.now
         self.log.append(Logged(copy.sent, copy.day, sender, receiver, kind, str(copy.summary())))
         for reader in readers:
             self.mailbox(reader, copy.day).put(copy)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 from tieline.errors import InputError, did_you_mean
@@ -14,6 +15,12 @@ class Account:
     agent: str
     role: str
     zone: str = ""
+
+
+@lru_cache(10_000)
+def account(agent: str, role: str, zone: str) -> Account:
+    """One object for each account, which so is sealed only once."""
+    return Account(agent, role, zone)
 
 
 class Address(str):
@@ -33,7 +40,7 @@ class Address(str):
         return str(self)
 
     def account(self, zone: str = "") -> Account:
-        return Account(str(self), self.role, zone)
+        return account(str(self), self.role, zone)
 
     def __eq__(self, other: object) -> bool:
         return str.__eq__(self, other) is True and getattr(other, "role", self.role) == self.role

@@ -3,17 +3,20 @@
 import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
+from functools import lru_cache, partial
 from types import MappingProxyType
 from typing import Any, Generic, TypeVar
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
+
+from tieline.simulation.parties import Address
 
 T = TypeVar("T")
 
 _ATOMS = (str, bytes, int, float, np.generic, datetime.date, datetime.timedelta, datetime.tzinfo)
-_COMMON = frozenset({str, int, float, bool, type(None)})
-_SEALED: WeakValueDictionary[int, Any] = WeakValueDictionary()
+_COMMON = frozenset({str, int, float, bool, type(None), Address})
+_SEALED: dict[int, object] = {}  # weak references by id; a WeakValueDictionary takes twice as long
 
 
 class NotSealable(TypeError):
@@ -25,7 +28,7 @@ class Frozen:
 
     def seal(self) -> None:
         """Make every attribute read-only, and refuse new ones."""
-        vars(self).update({name: sealed(value) for name, value in vars(self).items()})
+        vars(self).update(sealed_parts(self))
         trust(self)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -41,7 +44,7 @@ def is_sealed(value: object) -> bool:
 
 def trust(value: T) -> T:
     """Declare that an object cannot be changed, so that `sealed` passes it on as it is."""
-    _SEALED[id(value)] = value
+    _SEALED[id(value)] = ref(value, partial(_SEALED.pop, id(value)))
     return value
 
 
@@ -58,29 +61,43 @@ def sealed(value: T) -> T:
     What is sealed already is shared. Anything but plain values, arrays, containers and frozen
     dataclasses raises `NotSealable`.
     """
-    return _sealed(value, {})
+    own = _sealed(value, {})
+    return trust(own) if id(own) not in _SEALED and _is_record(type(own)) else own
+
+
+@lru_cache(512)
+def _is_record(kind: Any) -> bool:
+    return issubclass(kind, Frozen) or (is_dataclass(kind) and kind.__dataclass_params__.frozen)  # type: ignore[attr-defined]
 
 
 def _sealed(value: Any, copies: dict[int, Any]) -> Any:
     kind = type(value)
-    if kind in _COMMON:
-        return value
     if kind is np.ndarray and not value.dtype.hasobject:
         if value.base is not None or value.flags.writeable:
             value = value.copy("K")
             value.setflags(False)
         return value
-    if id(value) in _SEALED or isinstance(value, _ATOMS):
+    if kind in _COMMON or id(value) in _SEALED:
+        return value
+    if _is_record(kind):
+        if (other := copies.get(id(value))) is None:
+            parts, other = value.__dict__, value
+            for name, part in parts.items():
+                if type(part) not in _COMMON and (safe := _sealed(part, copies)) is not part:
+                    if other is value:
+                        other = object.__new__(kind)
+                        other.__dict__.update(parts)
+                    other.__dict__[name] = safe
+            # Marking takes longer than copying, and most copies are never sealed again.
+            copies[id(value)] = (
+                trust(other) if other is value or isinstance(other, Frozen) else other
+            )
+        return other
+    if isinstance(value, _ATOMS):
         return value
     if isinstance(value, tuple | list):
-        parts = [_sealed(part, copies) for part in value]
-        return kind(*parts) if hasattr(kind, "_fields") else tuple(parts)
-    if isinstance(value, Frozen) or (is_dataclass(kind) and kind.__dataclass_params__.frozen):  # type: ignore[attr-defined]
-        if id(value) not in copies:
-            other = copies[id(value)] = object.__new__(kind)
-            vars(other).update({name: _sealed(own, copies) for name, own in vars(value).items()})
-            _SEALED[id(other)] = other
-        return copies[id(value)]
+        items = [_sealed(part, copies) for part in value]
+        return kind(*items) if hasattr(kind, "_fields") else tuple(items)
     if isinstance(value, Mapping):
         return MappingProxyType({key: _sealed(part, copies) for key, part in value.items()})
     if isinstance(value, set | frozenset):
@@ -89,6 +106,12 @@ def _sealed(value: Any, copies: dict[int, Any]) -> Any:
         f"found a {kind.__name__}; expected numbers, text, dates, arrays of them, lists, "
         "dictionaries or frozen dataclasses"
     )
+
+
+def sealed_parts(record: object) -> dict[str, Any]:
+    """The attributes of an object, each sealed."""
+    copies: dict[int, Any] = {}
+    return {name: _sealed(part, copies) for name, part in vars(record).items()}
 
 
 def thawed(value: T) -> T:

@@ -49,6 +49,7 @@ class World(mesa.Model):
         self.closed: list[Page] = []
         self.failure: Failure | None = None
         self.on_message: Callable[[Message], None] | None = None
+        self._addresses = {(PUBLIC.role, PUBLIC.name): PUBLIC}
         self._open: dict[Day, Page] = {}
         self._working: dict[Day, list[Address]] = {}
         self._day_of: dict[Any, Day] = {}  # by process
@@ -84,9 +85,13 @@ class World(mesa.Model):
 
     def address(self, name: str) -> Address:
         """The agent of that name."""
-        if isinstance(name, Address) and (name in self.zones or name == PUBLIC):
-            return name
+        if isinstance(name, Address) and (known := self._addresses.get((name.role, str(name)))):
+            return known
         return addressed(name, self.zones)
+
+    def admit(self, address: Address, zone: str) -> None:
+        """Enter an agent in the directory, with the zone of its account."""
+        self.zones[address], self._addresses[address.role, address.name] = zone, address
 
     def page(self, day: Day) -> Page:
         """The journal's page for a day that is open."""

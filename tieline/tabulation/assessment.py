@@ -129,13 +129,8 @@ class Assessment:
     @cached_property
     def priced(self) -> Mask:
         """(periods, the auction's zones, buses or hubs): those whose price means something."""
-        case, days = self.inputs.case, zip(self.pages, self.spans, strict=True)
-        return np.vstack(
-            [
-                priced_nodes(case, page[Calculated].capacity, *(mw[at] for mw in self.expected))
-                for page, at in days
-            ]
-        )
+        capacities = [page[Calculated].capacity for page in self.pages]
+        return priced_nodes(self.inputs.case, capacities, *self.expected)
 
     @cached_property
     def priced_buses(self) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tieline.agents.entries import Calculated, Cleared, Operated
 from tieline.arrays import Floats, Index, Text
-from tieline.capacity.flow_based.compliance import shortfalls
+from tieline.capacity.flow_based.compliance import is_assured, shortfalls
 from tieline.capacity.flow_based.margins import Margins
 from tieline.capacity.flow_based.rows import AlikeRows, RowLabels
 from tieline.formats.codec import encode
@@ -105,7 +105,10 @@ def action_tables(run: Assessment) -> Iterator[Table]:
 def _shortfalls(
     day: Calculated, chosen: Index, tsos: Text
 ) -> list[tuple[Index, Floats, list[str]]]:
-    return [shortfalls(day.domains[own].at(period), tsos) for period, own in enumerate(chosen)]
+    periods = [day.domains[own].at(period) for period, own in enumerate(chosen.tolist())]
+    if all(map(is_assured, periods)):
+        return [shortfalls(periods[0], tsos)] * len(periods)
+    return [shortfalls(rows, tsos) for rows in periods]
 
 
 def _minimum_margins(run: Assessment, cache: Cache) -> dict[str, Any]:

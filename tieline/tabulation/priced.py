@@ -11,10 +11,12 @@ from tieline.grid.network import components
 from tieline.grid.security.conditions import Conditions
 
 
-def priced_nodes(case: Case, capacity: Capacity, available: MW, demand: MW) -> Mask:
-    """(periods, the auction's zones, buses or hubs)"""
-    coupling, borders = capacity.coupling, capacity.coupling.borders
-    is_open = borders.capacity.reshape(len(borders), len(demand)).T != 0
+def priced_nodes(case: Case, days: Sequence[Capacity], available: MW, demand: MW) -> Mask:
+    """(periods, the auction's zones, buses or hubs), over days that have the same borders."""
+    capacity, coupling, borders = days[0], days[0].coupling, days[0].coupling.borders
+    is_open = np.zeros((len(demand), 0), dtype=bool)
+    if len(borders):
+        is_open = np.hstack([own.coupling.borders.capacity for own in days]).T != 0
     ends = np.array([borders.from_zone, borders.to_zone])
     return _priced(case, (available, demand), capacity.bus_node, coupling.region, ends, is_open)
 

@@ -76,7 +76,7 @@ class GridModelQuestion(AreaQuestion[IndividualGridModel]):
         return super().observed() | {"aligned": aligned}
 
     def default(self) -> pd.DataFrame:
-        return self.by_unit(self.usual.dispatch.output.copy()).frame()
+        return self.by_unit(self.usual.dispatch.output).frame()
 
     def accepted(self, answer: Any) -> IndividualGridModel:
         fleet, usual = self.outlook.fleet, self.usual.dispatch
@@ -92,7 +92,7 @@ class NtcQuestion(AreaQuestion[MW]):
     borders: Text
 
     def default(self) -> pd.DataFrame:
-        return ByPeriod(self.day, "border", self.borders, self.usual.copy()).frame()
+        return ByPeriod(self.day, "border", self.borders, self.usual).frame()
 
     def accepted(self, answer: Any) -> MW:
         table = ByPeriod(self.day, "border", self.borders, self.usual)

@@ -89,7 +89,7 @@ class RedispatchBidsQuestion(Question[Prices]):
 
     def default(self) -> dict[str, Any]:
         day, ids = self.schedule.day, self.schedule.ids
-        frames = (ByPeriod(day, "unit", ids, own.copy()).frame() for own in self.usual)
+        frames = (ByPeriod(day, "unit", ids, own).frame() for own in self.usual)
         return dict(zip(_WAYS, frames, strict=True))
 
     def accepted(self, answer: Any) -> Prices:

@@ -8,6 +8,14 @@ from tieline.capacity.flow_based.rows import AnyRows, leaves
 TARGET = 0.7
 
 
+def is_assured(period: AnyRows) -> bool:
+    """Whether the adjustment for minimum RAM alone meets the target, with no need to look."""
+    return all(
+        rows.shape.selection.least_min_ram >= TARGET and not len(rows.cuts)
+        for rows in leaves(period)
+    )
+
+
 def shortfalls(period: AnyRows, tsos: Text) -> tuple[Index, Floats, list[str]]:
     """For each TSO: its rows below the target, the lowest share among them or NaN, and that row."""
     count, lowest, names = (
@@ -17,7 +25,7 @@ def shortfalls(period: AnyRows, tsos: Text) -> tuple[Index, Floats, list[str]]:
     )
     for rows in leaves(period):
         elements = rows.shape.selection.elements
-        if (elements.min_ram < TARGET).any():
+        if rows.shape.selection.least_min_ram < TARGET:
             keys = rows.above(rows.flows[1] - rows.flows[2], TARGET)
         elif len(rows.cuts):  # the adjustment for minimum RAM sees to the others
             keys = rows.cut_keys

@@ -38,6 +38,7 @@ class Selection(Frozen):
         self.slots = np.full((lines, 2), NO_ENTRY)  # each line's elements
         self.slots[elements.line, second.astype(np.intp)] = np.arange(len(elements))
         self.has_seconds = bool(second.any())
+        self.least_min_ram = float(elements.min_ram.min(initial=1.0))
         self._rule = {
             rule: elements.cnecs == rule for rule in (THRESHOLD, TIE_LINES, LOADING, LIST)
         }

@@ -8,12 +8,20 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_OBJECTS_BETWEEN = 50_000
+
 
 @contextmanager
 def sweeping() -> Iterator[Callable[[], object]]:
-    """A collection that is quick, as it passes over all that existed before the block."""
+    """A collection that is quick, as it passes over all that existed before the block.
+
+    Python's own collections find next to nothing inside a chunk, so they are made rarer.
+    """
+    usual = gc.get_threshold()
     gc.freeze()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN), *usual[1:])
     try:
         yield gc.collect
     finally:
+        gc.set_threshold(*usual)
         gc.unfreeze()
