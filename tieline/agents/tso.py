@@ -156,7 +156,7 @@ class Tso(Agent):
             model = yield from self.ask(day, question)
 
             yield self.until(day, step)
-            weights = keys.weights(model, day.window, day.times)
+            weights = keys.weights(model, day)
             self.send(COORDINATOR, ShiftKeys(day, weights, keys.scale))
             self.send(COORDINATOR, CriticalElements(day, elements, self.assets.listed))
             if day.date in self.rules.late_days and step == GRID_MODELS:
@@ -202,7 +202,7 @@ class Tso(Agent):
             if reference := self.reference_days.before(day, aligned.reference_lag):
                 output = reference[1][same_time_of_day(day.time_of_day, reference[0])]
                 model = updated(outlook, output, aligned.link_flow)
-                weights = keys.weights(model, day.window, day.times)
+                weights = keys.weights(model, day)
                 return shifted(model, weights, aligned.net_position), []
             detail = f"TSO {self.area.tso} has no reference day yet, and used its best forecast"
             fallbacks = [

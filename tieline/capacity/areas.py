@@ -286,7 +286,12 @@ def merge_dispatches(models: Sequence[IndividualGridModel]) -> Dispatch:
 
 def side_by_side(numbers: Sequence[Index], values: Sequence[MW]) -> MW:
     """Arrays (periods, some items) as one array whose columns are in the order of `numbers`."""
-    return np.concatenate(values, axis=1)[:, group_rows(np.concatenate(numbers))[0]]
+    return np.concatenate(values, axis=1)[:, _firsts(np.concatenate(numbers).tobytes())]
+
+
+@lru_cache(16)  # every day brings the same numbers
+def _firsts(numbers: bytes) -> Index:
+    return group_rows(np.frombuffer(numbers, dtype=np.intp))[0]
 
 
 def _merged(numbers: Sequence[Index], tables: Sequence[Table]) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -14,6 +15,7 @@ from tieline.grid.case import Series
 from tieline.grid.state import is_running
 from tieline.grid.terminals import TERMINAL
 from tieline.simulation.ownership import name_of
+from tieline.simulation.timeline import Day
 from tieline.solver.fallback import Fallback
 
 Model = IndividualGridModel
@@ -111,7 +113,7 @@ class KeyRules:
     resolution: str = "hourly"
     zone_share: float = np.nan  # of each zone that it shares with other TSOs
 
-    @property
+    @cached_property
     def name(self) -> str:
         """As in a scenario, or that of the user's class."""
         plain = replace(self.key, all_units=False) if isinstance(self.key, ByUnit) else self.key
@@ -122,12 +124,12 @@ class KeyRules:
         every = " of all units" * (isinstance(self.key, ByUnit) and self.key.all_units)
         return KeyScale(self.name + every, self.zone_share)
 
-    def weights(self, model: Model, periods: slice, times: pd.DatetimeIndex) -> Floats:
+    def weights(self, model: Model, day: Day) -> Floats:
         """(periods, buses), checked, as the key may be a user's."""
         shape = model.outlook.demand.shape
         if self.key is None:
             assert self.table is not None
-            weights = self.table.window(periods)
+            weights = self.table.window(day.window)
         else:
             weights = np.asarray(self.key.weights(model), dtype=float)
         if weights.shape not in (shape, shape[1:]) or not np.isfinite(weights).all():
@@ -137,7 +139,7 @@ class KeyRules:
                 f"{np.count_nonzero(~np.isfinite(weights))} values that are not finite"
             )
         if self.resolution != "hourly" and weights.ndim == 2:
-            part = is_peak(times) & (self.resolution == "peak-off-peak")
+            part = is_peak(day.times) & (self.resolution == "peak-off-peak")
             means = {side: weights[part == side].mean(axis=0) for side in set(part.tolist())}
             weights = np.array([means[side] for side in part.tolist()])
         return np.broadcast_to(weights, shape)

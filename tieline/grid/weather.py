@@ -7,6 +7,7 @@ or on the day on which a run starts. docs/uncertainty.md gives the equations.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -157,7 +158,7 @@ class Weather:
     model: ErrorModel
     _parts: dict[bytes, "Weather"] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def can_surprise(self) -> bool:
         sources = np.append(self.sources.d2, self.sources.d1)
         return self.real_time != SERIES or not np.isin(sources, (PERFECT, SERIES)).all()
@@ -184,7 +185,9 @@ class Weather:
         source, usual = (
             (self.sources.d1, D1_HOUR) if days_ahead == 1 else (self.sources.d2, D2_HOUR)
         )
-        if hour in (None, usual) or not self.can_surprise:
+        if not self.can_surprise:
+            return self.outcome(day)
+        if hour is None or hour == usual:
             return self._stated(day, source, days_ahead)
         return np.where(source == PERFECT, self.outcome(day), self._revised(day, hour))
 

@@ -5,12 +5,14 @@ Periods count from 0. Fields that refer to another order hold its position, or `
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from tieline.arrays import MW, Columns, Floats, Index, Mask, Prices, Text, filled, sum_by, tiled
+from tieline.simulation.sealing import read_only
 
 SELL, BUY = 1.0, -1.0
 NONE = -1
@@ -38,21 +40,25 @@ class Steps(Columns):
     @classmethod
     def daily(cls, id: Text, zone: Index, side: float, price: Prices, quantity: MW) -> Self:
         """An order per period and item, from `quantity` (periods, items), period by period."""
-        periods, items = quantity.shape
-        return cls(
-            tiled(id, periods),
-            tiled(zone, periods),
-            np.full(quantity.size, side),
-            np.arange(periods).repeat(items),
-            np.full(quantity.shape, price, dtype=float).ravel(),
-            quantity.ravel(),
-        )
+        places = ((own.dtype, own.tobytes()) for own in (id, zone))
+        prices = np.full(quantity.shape, price, dtype=float).ravel()
+        return cls(*_layout(*places, side, len(quantity)), prices, quantity.ravel())
 
     def spans(self) -> tuple[Index, Index]:
         """Each pair of a step and a period that it covers."""
         step = np.repeat(np.arange(len(self)), self.length)
         since_start = np.arange(len(step)) - (np.cumsum(self.length) - self.length)[step]
         return step, self.period[step] + since_start
+
+
+@lru_cache(64)  # a bidder's are the same every day, and being read-only they are sent uncopied
+def _layout(
+    id: tuple[np.dtype, bytes], zone: tuple[np.dtype, bytes], side: float, periods: int
+) -> tuple[Text, Index, Floats, Index]:
+    """The ids, zones, sides and periods of an order per period and item."""
+    ids, zones = (np.frombuffer(data, dtype) for dtype, data in (id, zone))
+    columns = tiled(ids, periods), tiled(zones, periods), np.full(len(ids) * periods, side)
+    return *map(read_only, columns), read_only(np.arange(periods).repeat(len(ids)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from tieline.arrays import Floats, Index, group_rows, share, sum_by, tiled
 from tieline.capacity.areas import CommonGridModel
 from tieline.capacity.methods import Capacity
 from tieline.market.book import Outcome
+from tieline.solver.pool import Pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,8 @@ def congestion_income(
     nodes = capacity.bus_node[start], capacity.bus_node[end]
     spread = outcome.prices[:, nodes[1]] - outcome.prices[:, nodes[0]]
     sides = np.sort([party[start], party[end]], axis=0)
-    branch, group = group_rows(np.minimum(*nodes), np.maximum(*nodes), *sides)
+    pairs = Pool.lasting(np.minimum(*nodes), np.maximum(*nodes), *sides)
+    branch, group = pairs.first, pairs.group
     flow = np.hstack([schedule.flows, schedule.link_flow])
     earned = np.abs(sum_by(flow * spread, group, len(branch)))
     idle = earned.sum(axis=1, keepdims=True) < 1e-9

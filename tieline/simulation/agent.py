@@ -234,8 +234,7 @@ class Agent(mesa.Agent):
         before = dict(vars(self))
         owned.note_stateless()
         mesa.Agent.__init__(self, world)
-        self.address = address
-        world.admit(address, zone)
+        self.address, world.zones[address] = address, zone
         self._histories, self._owned = histories, owned
         self._policy: Policy | None = owned.policy or self.policy
         self._reasons, self._generators = list[str](), dict[Day, np.random.Generator]()

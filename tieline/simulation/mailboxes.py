@@ -46,8 +46,7 @@ class Logged(NamedTuple):
 
 @dataclass(eq=False)
 class _Request:
-    """One message from each of `senders`, where None stands for anyone. An agent has one address
-    object, so senders are told by identity."""
+    """One message from each of `senders`, where None stands for anyone."""
 
     kind: type[Message]
     senders: Sequence[Address | None]
@@ -140,7 +139,9 @@ class Post:
         """Put a copy into the mailbox of each of `readers`, and return that copy."""
         kind, copy = type(message).__name__, object.__new__(type(message))
         try:
-            vars(copy).update(sealed_parts(message), sender=sender, receiver=receiver)
+            vars(copy).update(
+                vars(message) | sealed_parts(message), sender=sender, receiver=receiver
+            )
         except NotSealable as error:
             raise InputError(f"the message {kind} cannot be sent: {error}") from None
         vars(copy)["sent"] = self._clock.now

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
 
 from tieline.errors import InputError, did_you_mean
 
@@ -25,14 +24,16 @@ def account(agent: str, role: str, zone: str) -> Account:
 
 class Address(str):
     """An agent's name, with its `role`. A company may bear the name of a TSO, so two addresses
-    are equal only if their roles are too."""
+    are equal only if their roles are too. Equal addresses are one object."""
 
     __slots__ = ("role",)
     role: str
 
-    def __new__(cls, name: str, role: str) -> Self:
-        address = super().__new__(cls, name)
-        object.__setattr__(address, "role", role)
+    def __new__(cls, name: str, role: str) -> "Address":
+        if (address := _ADDRESSES.get((role, str(name)))) is None:
+            address = super().__new__(cls, name)
+            object.__setattr__(address, "role", role)
+            address = _ADDRESSES.setdefault((role, str(name)), address)
         return address
 
     @property
@@ -57,6 +58,7 @@ class Address(str):
         return Address, (str(self), self.role)
 
 
+_ADDRESSES: dict[tuple[str, str], Address] = {}
 PUBLIC = Address("Public", "public")  # every agent gets what is sent here
 
 

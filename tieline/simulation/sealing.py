@@ -3,10 +3,10 @@
 import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
-from functools import lru_cache, partial
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Generic, TypeVar
-from weakref import WeakKeyDictionary, ref
+from weakref import ref
 
 import numpy as np
 
@@ -65,33 +65,40 @@ def sealed(value: T) -> T:
     return trust(own) if id(own) not in _SEALED and _is_record(type(own)) else own
 
 
-@lru_cache(512)
 def _is_record(kind: Any) -> bool:
-    return issubclass(kind, Frozen) or (is_dataclass(kind) and kind.__dataclass_params__.frozen)  # type: ignore[attr-defined]
+    """Whether it is a frozen dataclass, or a `Frozen`."""
+    options = getattr(kind, "__dataclass_params__", None)
+    return options.frozen if options else issubclass(kind, Frozen)
+
+
+def sealed_parts(record: object, copies: dict[int, Any] | None = None) -> dict[str, Any]:
+    """Those attributes of an object that need a sealed copy, as that copy."""
+    copies, changed = {} if copies is None else copies, {}
+    for name, part in record.__dict__.items():
+        kind = type(part)
+        if kind is np.ndarray and part.flags.writeable and not part.dtype.hasobject:
+            changed[name] = safe = part.copy("K")  # the usual case, without a further call
+            safe.setflags(False)
+        elif kind not in _COMMON and (safe := _sealed(part, copies)) is not part:
+            changed[name] = safe
+    return changed
 
 
 def _sealed(value: Any, copies: dict[int, Any]) -> Any:
     kind = type(value)
     if kind is np.ndarray and not value.dtype.hasobject:
-        if value.base is not None or value.flags.writeable:
-            value = value.copy("K")
-            value.setflags(False)
-        return value
+        is_safe = value.base is None and not value.flags.writeable
+        return value if is_safe else read_only(value.copy("K"))
     if kind in _COMMON or id(value) in _SEALED:
         return value
     if _is_record(kind):
         if (other := copies.get(id(value))) is None:
-            parts, other = value.__dict__, value
-            for name, part in parts.items():
-                if type(part) not in _COMMON and (safe := _sealed(part, copies)) is not part:
-                    if other is value:
-                        other = object.__new__(kind)
-                        other.__dict__.update(parts)
-                    other.__dict__[name] = safe
-            # Marking takes longer than copying, and most copies are never sealed again.
-            copies[id(value)] = (
-                trust(other) if other is value or isinstance(other, Frozen) else other
-            )
+            if not (changed := sealed_parts(value, copies)):
+                return trust(value)
+            other = copies[id(value)] = object.__new__(kind)
+            other.__dict__.update(value.__dict__, **changed)
+            if isinstance(other, Frozen):  # other copies are seldom sealed again, so not marked
+                trust(other)
         return other
     if isinstance(value, _ATOMS):
         return value
@@ -106,12 +113,6 @@ def _sealed(value: Any, copies: dict[int, Any]) -> Any:
         f"found a {kind.__name__}; expected numbers, text, dates, arrays of them, lists, "
         "dictionaries or frozen dataclasses"
     )
-
-
-def sealed_parts(record: object) -> dict[str, Any]:
-    """The attributes of an object, each sealed."""
-    copies: dict[int, Any] = {}
-    return {name: _sealed(part, copies) for name, part in vars(record).items()}
 
 
 def thawed(value: T) -> T:
@@ -133,16 +134,18 @@ class derived(Generic[T]):
 
     def __init__(self, work: Callable[[Any], T]) -> None:
         self._work, self.__doc__ = work, work.__doc__
-        self._known: WeakKeyDictionary[Any, T] = WeakKeyDictionary()
+        self._known: dict[int, tuple[T, object]] = {}  # by id, with a weak reference to the owner
 
     def __get__(self, owner: Any, kind: type | None = None) -> T:
-        if owner is None:
-            return self  # type: ignore[return-value]
-        if (value := self._known.get(owner)) is None:
-            value = self._known[owner] = self._work(owner)
+        if known := self._known.get(id(owner)):
+            return known[0]
+        return self if owner is None else self.keep(owner, self._work(owner))  # type: ignore[return-value]
+
+    def keep(self, owner: object, value: T) -> T:
+        self._known[id(owner)] = value, ref(owner, partial(self._known.pop, id(owner)))
         return value
 
 
 def preset(owner: object, name: str, value: object) -> None:
     """Give a `derived` property its value, where that is at hand already."""
-    getattr(type(owner), name)._known[owner] = value
+    getattr(type(owner), name).keep(owner, value)

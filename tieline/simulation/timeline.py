@@ -46,6 +46,7 @@ class Day:
     first_period: int  # in the case's series
     date: datetime.date
     starts: np.ndarray  # of the periods, as datetime64 in UTC
+    local_times: np.ndarray  # the same on the local clock
     timezone: datetime.tzinfo | None
     minutes: int  # the length of a period
     time_of_day: Floats  # each period's start, in hours on the local clock
@@ -58,11 +59,6 @@ class Day:
         """The start of each period."""
         times = pd.DatetimeIndex(self.starts, name="time")
         return times.tz_localize("UTC").tz_convert(self.timezone) if self.timezone else times
-
-    @property
-    def local_times(self) -> np.ndarray:
-        """The same on the local clock, as datetime64."""
-        return np.datetime64(self.date, "s") + (3600 * self.time_of_day).round().astype("m8[s]")
 
     @property
     def periods(self) -> int:
@@ -118,10 +114,9 @@ def delivery_days(times: pd.DatetimeIndex, minutes: int) -> list[Day]:
     hours, firsts = (local - dates) / np.timedelta64(1, "h"), np.unique(dates, return_index=True)[1]
     utc, days = (times.tz_convert(None) if times.tz else times).to_numpy(), list[Day]()
     for first, end in zip(firsts.tolist(), [*firsts[1:], len(times)], strict=True):
-        starts, time_of_day = read_only(utc[first:end]), read_only(hours[first:end])
-        days.append(
-            Day(len(days), first, dates[first].item(), starts, times.tz, minutes, time_of_day)
-        )
+        starts, on_clock, time_of_day = (read_only(own[first:end]) for own in (utc, local, hours))
+        when = dates[first].item(), starts, on_clock, times.tz
+        days.append(Day(len(days), first, *when, minutes, time_of_day))
     return days
 
 

@@ -49,9 +49,8 @@ class World(mesa.Model):
         self.closed: list[Page] = []
         self.failure: Failure | None = None
         self.on_message: Callable[[Message], None] | None = None
-        self._addresses = {(PUBLIC.role, PUBLIC.name): PUBLIC}
         self._open: dict[Day, Page] = {}
-        self._working: dict[Day, list[Address]] = {}
+        self._working: dict[Day, set[Address]] = {}
         self._day_of: dict[Any, Day] = {}  # by process
         self._asked: list[tuple[Decision, Wait[Any]]] = []
 
@@ -85,13 +84,9 @@ class World(mesa.Model):
 
     def address(self, name: str) -> Address:
         """The agent of that name."""
-        if isinstance(name, Address) and (known := self._addresses.get((name.role, str(name)))):
-            return known
+        if type(name) is Address and (name in self.zones or name is PUBLIC):
+            return name
         return addressed(name, self.zones)
-
-    def admit(self, address: Address, zone: str) -> None:
-        """Enter an agent in the directory, with the zone of its account."""
-        self.zones[address], self._addresses[address.role, address.name] = zone, address
 
     def page(self, day: Day) -> Page:
         """The journal's page for a day that is open."""
@@ -140,7 +135,7 @@ class World(mesa.Model):
                 before = self.clock.process(self._delivery(day, before))
 
     def _delivery(self, day: Day, before: simpy.Event | None) -> Process:
-        self._open[day], self._working[day] = Page(day), list(self.zones)
+        self._open[day], self._working[day] = Page(day), set(self.zones)
         processes = [self.clock.process(self._work(agent, day)) for agent in self.agents]
         self._day_of.update(dict.fromkeys(processes, day))
         yield self.clock.all_of([*processes, *filter(None, [before])])

@@ -7,7 +7,7 @@ from tieline.simulation.mailboxes import Message
 
 
 def energy(sent: Message, power: MW) -> str:
-    return f"{round(float(power.sum()) * sent.day.hours):,} MWh"
+    return f"{round(float(np.add.reduce(power, None)) * sent.day.hours):,} MWh"
 
 
 def span(values: Floats | Index, digits: int = 0) -> str:

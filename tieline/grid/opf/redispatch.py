@@ -75,7 +75,7 @@ class Redispatcher:
         own_column = np.zeros(len(moves.sign))
         own_column[moves.curved] = 1 + moves.curved
         cost = np.atleast_2d(moves.cost)
-        pool = Pool(moves.bus, moves.sign, *cost, moves.true_cost, own_column)
+        pool = Pool.lasting(moves.bus, moves.sign, *cost, moves.true_cost, own_column)
         curved = pool.group[moves.curved]
         layout = moves.bus[pool.first], moves.sign[pool.first], cost[0, pool.first], curved
         programme = self._cache.get(partial(self._build, *layout, system.lost_load_cost), *layout)

@@ -42,7 +42,9 @@ class Scopf:
             return self._whole_day(system, conditions)
         network, segments = self.network, Segments(system.with_reserves(conditions))
         cost = segments.cost + segments.penalty
-        pool = Pool(segments.bus, cost, np.cumsum(segments.slope > 0) * (segments.slope > 0))
+        pool = Pool.lasting(
+            segments.bus, cost, np.cumsum(segments.slope > 0) * (segments.slope > 0)
+        )
         bus, cost, slope = segments.bus[pool.first], cost[pool.first], segments.slope[pool.first]
         islands, curved = membership(network.island), np.flatnonzero(slope > 0)
 
