@@ -175,7 +175,7 @@ def pegase() -> Part:
         seconds = chunks * first + (DAYS - chunks) * later
         lines.append(
             f"| {name} | {own['days']} | {first:.1f} | {later:.1f} "
-            f"| {DESIGNS * seconds / 3600:,.0f} | {own['stretch_mebibytes'] / 1024:.1f} "
+            f"| {DESIGNS * seconds / 3600:,.0f} | {own['chunk_mebibytes'] / 1024:.1f} "
             f"| {DESIGNS * DAYS * own['mebibytes_on_disk_per_day'] / 1024:,.0f} |"
         )
     yield (

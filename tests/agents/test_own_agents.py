@@ -58,6 +58,20 @@ def test_a_result_with_a_new_payment_is_stored_reported_and_explained(tmp_path):
     assert re.search(r"700.*other payments|other payments.*700", told) and "Levy: paid by" in told
 
 
+def test_a_study_shows_who_gets_a_new_payment(tmp_path):
+    """The regulator takes a tenth of what C pays: 150 MW at 90, or without the grid at 10."""
+
+    def work(self, day):
+        outcome = yield from self.receive(messages.MarketOutcome, day)
+        self.charge("Supply C", 15 * outcome.prices["C"], "tax", day)
+
+    source = triangle(tmp_path) | {"vary": {"capacity.method": ["flow-based", "copper-plate"]}}
+    study = tieline.study(source, workers=1, agents=[agent("Regulator", work)])
+    roles = study.surplus_by_role.query("name == 'method=copper-plate'")
+    assert small.column(roles, "role", "change")["other"] == approx(15 * (10 - 90))
+    assert roles.change.sum() == approx(0, abs=1e-6)
+
+
 def test_any_number_of_messages_of_a_kind_arrive_in_order(tmp_path):
     got = []
 

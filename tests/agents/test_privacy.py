@@ -101,7 +101,7 @@ def test_a_frame_that_is_observed_is_a_new_copy(walked):
         for name, part in decision.observation.items():
             if isinstance(part, pd.DataFrame) and part.size:
                 before = part.copy()
-                part.iloc[0, -1], part["new"] = part.iloc[0, -1] * 2, 1
+                part.iloc[0, part.shape[1] - 1] *= 2
                 assert decision.observation[name].equals(before)
 
 

@@ -1,5 +1,6 @@
 """Every agent, design and twin has its own copy of a user's object, wherever it runs."""
 
+import logging
 import threading
 
 import numpy as np
@@ -168,6 +169,22 @@ def test_the_hash_tells_code_attributes_and_closures_apart(tmp_path):
 
     assert hashed() == hashed()
     assert len({hashed(), hashed(frm=0.2), hashed(name="TSO B"), hashed(fine=2)}) == 4
+
+
+def test_the_hash_sees_into_helpers_and_a_library_s_objects(tmp_path):
+    class Table:
+        def __init__(self, value):
+            self.value, self.loop = value, self
+
+        def __repr__(self):
+            return "Table"
+
+    def hashed(value=1, seed=1):
+        regulator = Doubling("Regulator")
+        regulator.parts = Table(value), np.random.default_rng(seed), logging.getLogger("own")
+        return tieline.run(triangle(tmp_path), agents=[regulator]).summary["input_hash"]
+
+    assert hashed() == hashed() and len({hashed(), hashed(value=2), hashed(seed=2)}) == 3
 
 
 def scribble(*inputs):

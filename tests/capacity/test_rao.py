@@ -191,7 +191,7 @@ def test_the_auction_picks_a_domain_and_its_actions_and_cost_follow(tmp_path, co
     assert result.ledger.query("kind == 'remedial actions'").amount.sum() == approx(
         cost * (domain != "main")
     )
-    assert rebuilt(result, START, "TSO A")[0].recipe.settings[0].preventive == ((0, 1.0),)
+    assert rebuilt(result, START, "TSO A")[0].inputs.settings[0].preventive == ((0, 1.0),)
 
 
 @pytest.mark.parametrize("way", ["base-cases", "directions", "k-medoids"])

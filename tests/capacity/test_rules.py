@@ -51,7 +51,7 @@ def mixed_zone(folder, tsos=("N", "N"), demand=None, **tables):
 
 
 def key_at_a(result):
-    return rebuilt(result, START)[0].recipe.keys[:, 0].tolist()
+    return rebuilt(result, START)[0].inputs.keys[:, 0].tolist()
 
 
 @pytest.mark.parametrize(

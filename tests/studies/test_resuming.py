@@ -140,7 +140,7 @@ def test_a_changed_rule_from_python_is_noticed(tmp_path):
     ids=["reference days", "past domains", "past prices", "no memory", "a store"],
 )
 def test_the_diaries_carry_all_that_agents_remember(tmp_path, monkeypatch, rules):
-    """Stretches of three days give what one world that lives through all seven gives."""
+    """Chunks of three days give what one world that lives through all seven gives."""
     store = {"storage": "S", "bus": "D", "power_mw": 20, "energy_mwh": 300, "initial_mwh": 200}
     case = market(tmp_path, 7, **({"storage": [store]} if "storage" in rules else {}))
     scenario = {"case": case, "grid": {"security": "n-0"}} | ({} if "storage" in rules else rules)

@@ -5,9 +5,9 @@ from tieline.agents.coordinator.agent import Coordinator
 from tieline.agents.exchange import Exchange
 from tieline.agents.participants.company import GeneratingCompany
 from tieline.agents.participants.supplier import Supplier
-from tieline.agents.tso import Tso
+from tieline.agents.tso.agent import Tso
 from tieline.simulation.agent import Agent
-from tieline.simulation.decisions import Decision, Observation
+from tieline.simulation.decisions.decision import Decision, Observation
 from tieline.simulation.timeline import Day
 
 __all__ = [

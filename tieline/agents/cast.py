@@ -14,7 +14,7 @@ from tieline.agents.exchange import Exchange
 from tieline.agents.participants.company import GeneratingCompany, Plant
 from tieline.agents.participants.participant import Connections, Contract
 from tieline.agents.participants.supplier import Supplier
-from tieline.agents.tso import Tso
+from tieline.agents.tso.agent import Tso
 from tieline.arrays import Index, Text
 from tieline.bidding.conduct import Expectation
 from tieline.errors import InputError
@@ -22,10 +22,10 @@ from tieline.grid.case import Case
 from tieline.grid.opf.rules import AT_COST
 from tieline.market.settlement import HOLDERS, UPKEEP
 from tieline.simulation.agent import Agent
-from tieline.simulation.ownership import private_copy
 from tieline.simulation.parties import PUBLIC, Address, addressed
 from tieline.simulation.sealing import sealed
-from tieline.simulation.state import Owned, RunState
+from tieline.simulation.state.owned import Owned, RunState
+from tieline.simulation.state.ownership import private_copy
 from tieline.simulation.world import World
 
 _KINDS: tuple[type[Agent], ...] = GeneratingCompany, Supplier, Tso, Coordinator, Exchange

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tieline.agents.tso import Assets, TsoRules
+from tieline.agents.tso.rules import Assets, TsoRules
 from tieline.bidding.conduct import Conduct
 from tieline.bidding.offers import DemandStrategy, Terms
 from tieline.bidding.portfolio import Portfolio
@@ -19,7 +19,7 @@ from tieline.grid.security.contingencies import Contingencies
 from tieline.grid.weather import Weather
 from tieline.operation.control_room import RegionRules
 from tieline.simulation.agent import Agent
-from tieline.simulation.decisions import Policy
+from tieline.simulation.decisions.decision import Policy
 from tieline.simulation.sealing import sealed
 from tieline.simulation.timeline import Timeline
 

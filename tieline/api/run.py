@@ -13,7 +13,7 @@ from tieline.runner.runs import Run, log
 from tieline.runner.workers.pool import mishaps, worker_pool
 from tieline.scenarios.keys.loading import Source, load_scenario
 from tieline.simulation.agent import Agent
-from tieline.simulation.decisions import Policy
+from tieline.simulation.decisions.decision import Policy
 
 
 def run(

@@ -16,10 +16,10 @@ from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.keys.loading import Source, load_scenario
 from tieline.simulation.agent import Agent
 from tieline.simulation.cache import Cache
-from tieline.simulation.decisions import Decision, Policy, answer_hash, outcome_of
-from tieline.simulation.fingerprint import digest
+from tieline.simulation.decisions.decision import Decision, Policy, answer_hash, outcome_of
 from tieline.simulation.journal import Page
 from tieline.simulation.mailboxes import Message
+from tieline.simulation.state.fingerprint import digest
 
 
 class Simulation:

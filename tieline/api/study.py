@@ -26,8 +26,8 @@ from tieline.runner.workers.pool import mishaps, worker_pool
 from tieline.scenarios.inputs import Inputs
 from tieline.scenarios.study.plan import Plan, Source, plan_study
 from tieline.simulation.agent import Agent
-from tieline.simulation.decisions import Policy
-from tieline.simulation.ownership import detached
+from tieline.simulation.decisions.decision import Policy
+from tieline.simulation.state.ownership import detached
 
 
 def study(
@@ -151,7 +151,9 @@ def _kept(plan: Plan, prepared: dict[str, Inputs], out: Path, overwrite: bool) -
 
 def _explained(error: Exception) -> str:
     plain = isinstance(error, InputError | SolverError)
-    return str(error) if plain else f"{type(error).__name__}: {error}"
+    kept = getattr(getattr(error, "result", None), "path", None)
+    text = str(error) if plain else f"{type(error).__name__}: {error}"
+    return text + f" (the days before are kept, in {kept})" * bool(kept)
 
 
 def _strays(out: Path | None, entries: list[Entry]) -> list[str]:

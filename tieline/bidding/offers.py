@@ -13,7 +13,7 @@ from tieline.grid.case import Generators
 from tieline.grid.state import UnitState
 from tieline.market.book import AuctionRules
 from tieline.market.orders import BUY, NONE, SELL, Acceptance, Blocks, Orders, Steps
-from tieline.simulation.ownership import name_of
+from tieline.simulation.state.ownership import name_of
 
 _SLACK_MW = 1e-5
 

@@ -23,9 +23,9 @@ def flow_errors(
     for the net positions of the `traded` ones (Little, equation 3.37)."""
     errors = []
     for period, number in enumerate(chosen.tolist()):
-        recipe, network = domains[number].recipe, domains[number].conditions[period].network
-        base = recipe.injection[period]
-        shift = grid.by_zone(traded[period] - base)[grid.bus_zone] * recipe.keys[period]
+        inputs, network = domains[number].inputs, domains[number].conditions[period].network
+        base = inputs.injection[period]
+        shift = grid.by_zone(traded[period] - base)[grid.bus_zone] * inputs.keys[period]
         errors.append(network.response(actual[period] - base - shift))
     return np.array(errors)
 

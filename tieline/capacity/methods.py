@@ -172,7 +172,7 @@ class FlowBased:
         coupling = Coupling(hubs.names, hubs.region, borders, published[0], lta, limits)
         if len(published) > 1:
             pairs = zip(situation.domains, published, strict=True)
-            options = (Alternative(own.recipe.name, rows, _cost(grid, own)) for own, rows in pairs)
+            options = (Alternative(own.inputs.name, rows, _cost(grid, own)) for own, rows in pairs)
             coupling = replace(coupling, domain=None, alternatives=tuple(options))
         nominations = _nominations(situation, room, carried)
         return Capacity(coupling, grid.bus_zone, links, published, nominations)
@@ -238,8 +238,8 @@ def _nominations(situation: Situation, ntc: MW, carried: range = range(0)) -> No
 
 def _cost(grid: Interconnection, domain: FlowBasedDomain) -> Floats:
     """Of its actions, in each period."""
-    settings = domain.recipe.settings or (Setting(),) * len(domain.periods)
-    return grid.actions.costs(settings).sum(axis=1) * domain.recipe.hours
+    settings = domain.inputs.settings or (Setting(),) * len(domain.periods)
+    return grid.actions.costs(settings).sum(axis=1) * domain.inputs.hours
 
 
 def _ac_borders(grid: Interconnection, room: MW, suffix: str = "") -> Borders:

@@ -43,14 +43,14 @@ def optimise(
     `grid` has at least the domain's contingencies. `shift` (periods, hubs) moves the dispatch
     from the base case by the keys.
     """
-    recipe, grids, settings = domain.recipe, grid.grids, []
-    injection = recipe.injection + recipe.link_flow @ grids.network.link_injection.T
+    inputs, grids, settings = domain.inputs, grid.grids, []
+    injection = inputs.injection + inputs.link_flow @ grids.network.link_injection.T
     for period in range(len(injection)):
         if shift is not None:
-            injection[period] += shift[period] @ domain.hubs.spread(recipe.keys[period])
+            injection[period] += shift[period] @ domain.hubs.spread(inputs.keys[period])
         own = Margins(domain, period, injection[period], borders, rules.relative, tso)
         allowed = np.full(len(grids.actions), True) if tso is None else grids.actions.owner == tso
-        start = recipe.settings[period] if recipe.settings else Setting()
+        start = inputs.settings[period] if inputs.settings else Setting()
         settings.append(_Search(grids, rules.limits, domain, period, own, allowed).run(start))
     return tuple(settings)
 
@@ -90,7 +90,7 @@ class Margins:
         self.most = np.full(
             shape, np.inf
         )  # on a monitored element: its limit, or its flow if that is more
-        if domain.recipe.listed.monitored.any():
+        if domain.inputs.listed.monitored.any():
             line, state = np.indices(shape).reshape(2, -1)
             most = np.maximum(security.limit_mw(line, state), np.abs(self.flows(security)).ravel())
             self.most = np.where(selection.is_monitored(line, state), most, np.inf).reshape(shape)
@@ -127,8 +127,8 @@ class _Search:
             rules,
             margins,
         )
-        self._when, self._allowed = (domain.recipe.ratings, period), allowed
-        self._link_flow = domain.recipe.link_flow[period]
+        self._when, self._allowed = (domain.inputs.ratings, period), allowed
+        self._link_flow = domain.inputs.link_flow[period]
         self._link_limit = grids.at(*self._when).link_range[1]
         # Between islands, a link's change would leave both out of balance.
         network, is_link = grids.network, grids.actions.kind == LINK
@@ -357,12 +357,12 @@ def together(
     lest buses be cut off."""
     merged, dropped = [], []
     for period, own in enumerate(zip(*choices, strict=True)):
-        setting = start = domain.recipe.settings[period] if domain.recipe.settings else Setting()
+        setting = start = domain.inputs.settings[period] if domain.inputs.settings else Setting()
         for number, other in enumerate(own):
             both = setting.adding(combined(other.preventive, undone(start.preventive)))
             for name, choice in other.curative:
                 both = both.adding(combined(choice, undone(start.after(name))), name)
-            if grids.allows(domain.recipe.ratings, period, both):
+            if grids.allows(domain.inputs.ratings, period, both):
                 setting = both
             else:
                 dropped.append((period, number))

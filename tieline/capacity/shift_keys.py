@@ -14,7 +14,7 @@ from tieline.errors import InputError
 from tieline.grid.case import Series
 from tieline.grid.state import is_running
 from tieline.grid.terminals import TERMINAL
-from tieline.simulation.ownership import name_of
+from tieline.simulation.state.ownership import name_of
 from tieline.simulation.timeline import Day
 from tieline.solver.fallback import Fallback
 

@@ -279,5 +279,9 @@ def _plain_errors() -> Iterator[None]:
         message = str(error)
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename2 or error.filename}: {error.strerror}."
-        print(f"Error: {message}", file=sys.stderr)
+        kept = getattr(error, "result", None)
+        more = (
+            f"\nThe days before are kept, in {kept.path}." if kept is not None and kept.path else ""
+        )
+        print(f"Error: {message}{more}", file=sys.stderr)
         raise typer.Exit(1 if isinstance(error, SolverError) else 2) from None

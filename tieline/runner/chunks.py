@@ -24,9 +24,9 @@ from tieline.runner.living import Caller, Lived, live
 from tieline.runner.replays import Replays, plain_twin
 from tieline.scenarios.inputs import Inputs
 from tieline.simulation.cache import Cache
-from tieline.simulation.decisions import Decision
+from tieline.simulation.decisions.decision import Decision
 from tieline.simulation.parties import Account
-from tieline.simulation.state import RunState
+from tieline.simulation.state.owned import RunState
 from tieline.simulation.timeline import Day
 from tieline.tabulation import tables as tabulation
 from tieline.tabulation.accounts import Ledger, accounts_of

@@ -9,8 +9,8 @@ from tieline.grid.actions import Setting
 from tieline.grid.state import UnitState
 from tieline.runner.chunks import States
 from tieline.scenarios.inputs import Inputs
-from tieline.simulation.ownership import packed, unpacked
-from tieline.simulation.state import RunState
+from tieline.simulation.state.owned import RunState
+from tieline.simulation.state.ownership import packed, unpacked
 
 _HISTORIES, _OBJECTS = "histories.json", "objects.pickle"
 

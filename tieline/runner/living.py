@@ -8,10 +8,10 @@ from tieline.agents.cast import populate, seats
 from tieline.bidding.conduct import Expectation
 from tieline.scenarios.inputs import Inputs
 from tieline.simulation.cache import Cache
-from tieline.simulation.decisions import Decision
+from tieline.simulation.decisions.decision import Decision
 from tieline.simulation.journal import Page
 from tieline.simulation.mailboxes import Logged, Message
-from tieline.simulation.state import RunState
+from tieline.simulation.state.owned import RunState
 from tieline.simulation.timeline import Day
 from tieline.simulation.world import World
 

@@ -20,8 +20,8 @@ from tieline.operation.delivery import Operation, operate
 from tieline.results.schema import REPLAYED
 from tieline.scenarios.inputs import Inputs
 from tieline.simulation.journal import ENERGY, Activation, Page, Payment, gathered, transfer
-from tieline.simulation.ownership import adopted
 from tieline.simulation.parties import Account, Address
+from tieline.simulation.state.ownership import adopted
 from tieline.simulation.timeline import Day
 from tieline.solver.fallback import Fallback
 from tieline.tabulation.assessment import Assessment

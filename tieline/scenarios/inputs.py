@@ -22,8 +22,8 @@ from tieline.scenarios.operating_data.tables import operating_data_of
 from tieline.scenarios.rules.capacity import remedial_rules, shift_key_notes
 from tieline.scenarios.rules.design import design_of
 from tieline.scenarios.rules.uncertainty import uncertainty_notes
-from tieline.simulation.fingerprint import code_and_attributes, digest
-from tieline.simulation.ownership import classes_in, detached
+from tieline.simulation.state.fingerprint import code_and_attributes, digest
+from tieline.simulation.state.ownership import classes_in, detached
 from tieline.simulation.timeline import Day, delivery_days
 
 

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
-from tieline.simulation import past
-from tieline.simulation.decisions import Decision, Policy, Question, outcome_of
-from tieline.simulation.history import Entries, History
+from tieline.simulation.decisions import past
+from tieline.simulation.decisions.decision import Decision, Policy, Question, outcome_of
+from tieline.simulation.decisions.labelled import ByPeriod
 from tieline.simulation.journal import Payment, balances, lump_sum, transfer
-from tieline.simulation.labelled import ByPeriod
 from tieline.simulation.mailboxes import Message
-from tieline.simulation.ownership import adopted, is_stateless, name_of
 from tieline.simulation.parties import PUBLIC, Address
 from tieline.simulation.positions import position
 from tieline.simulation.seeds import seeded
-from tieline.simulation.state import Owned
+from tieline.simulation.state.history import Entries, History
+from tieline.simulation.state.owned import Owned
+from tieline.simulation.state.ownership import adopted, is_stateless, name_of
 from tieline.simulation.timeline import Day, timestamps
 from tieline.simulation.waiting import Process, Wait
 from tieline.simulation.world import World

@@ -63,20 +63,31 @@ def _key(function: Any, *values: object) -> bytes:
     return _hash((function.__module__, function.__qualname__, values))
 
 
-def _hash(value: Any) -> bytes:
-    if isinstance(value, np.ndarray):
-        hashed = hashlib.sha256(repr((value.dtype.str, value.shape)).encode())
-        hashed.update(np.ascontiguousarray(value).ravel().view(np.uint8).data)
-        return hashed.digest()
-    if isinstance(value, Mapping):
-        return _hash(list(value.items()))
-    if isinstance(value, tuple | list):
-        return hashlib.sha256(b"[%d]" % len(value) + b"".join(map(_hash, value))).digest()
-    if not (is_dataclass(value) or isinstance(value, Frozen)):
-        return hashlib.sha256(repr(sealed(value)).encode()).digest()
-    if (known := _HASHES.get(id(value))) is None:
-        known = _hash((type(value).__qualname__, vars(value)))
-        if is_sealed(value):
-            _HASHES[id(value)] = known
-            finalize(value, _HASHES.pop, id(value), None)
-    return known
+def _hash(value: object) -> bytes:
+    hashed = hashlib.sha256()
+    _feed(value, hashed.update)
+    return hashed.digest()
+
+
+def _feed(value: Any, update: Callable[[Any], None]) -> None:
+    kind = type(value)
+    if kind is np.ndarray and not value.dtype.hasobject:
+        update(b"%a%a" % (value.dtype.str, value.shape))
+        update(value.tobytes() if value.size < 10**6 else np.ascontiguousarray(value).data)
+    elif kind in (str, int, float, bool, bytes) or value is None:
+        update(b"%a," % (value,))
+    elif known := _HASHES.get(id(value)):
+        update(known)
+    elif isinstance(value, tuple | list):
+        update(b"[%d]" % len(value))
+        for part in value:
+            _feed(part, update)
+    elif is_sealed(value):
+        update(_HASHES.setdefault(id(value), _hash((kind.__qualname__, *vars(value).values()))))
+        finalize(value, _HASHES.pop, id(value), None)
+    elif is_dataclass(value) or isinstance(value, Frozen):
+        update(_hash((kind.__qualname__, *vars(value).values())))
+    elif isinstance(value, Mapping):
+        _feed(list(value.items()), update)
+    else:
+        update(b"%a," % (sealed(value),))  # which refuses anything but a plain value

@@ -10,12 +10,12 @@ from simpy.events import URGENT
 
 from tieline.errors import InputError
 from tieline.simulation.cache import Cache
-from tieline.simulation.decisions import Decision, Refused, outcome_of
-from tieline.simulation.history import History
+from tieline.simulation.decisions.decision import Decision, Refused, outcome_of
 from tieline.simulation.journal import Change, Page, Payment, SessionPrices
 from tieline.simulation.mailboxes import Message, Post
 from tieline.simulation.parties import PUBLIC, Address, addressed
 from tieline.simulation.sealing import sealed
+from tieline.simulation.state.history import History
 from tieline.simulation.timeline import CLOSED, Day, Timeline
 from tieline.simulation.waiting import Process, Wait
 

@@ -29,16 +29,16 @@ def capacity_tables(run: Assessment, cache: Cache) -> Iterator[Table]:
         return
     if run.inputs.design.region.actions.alternatives != "none":
         names = [
-            page[Calculated].domains[number].recipe.name
+            page[Calculated].domains[number].inputs.name
             for page in run.pages
             for number in page[Cleared].outcome.choices
         ]
         yield "chosen_domains", {"time": run.times, "domain": names}
     yield "domain_inputs", _domain_inputs(run)
     for start, day in zip(run.starts, calculated, strict=True):
-        for recipe in (domain.recipe for domain in day.domains if len(domain.recipe.cuts)):
-            cuts = recipe.cuts
-            where = {"time": run.times[start + cuts.period], "domain": [recipe.name] * len(cuts)}
+        for inputs in (domain.inputs for domain in day.domains if len(domain.inputs.cuts)):
+            cuts = inputs.cuts
+            where = {"time": run.times[start + cuts.period], "domain": [inputs.name] * len(cuts)}
             row = {"line": run.inputs.case.lines.id[cuts.line], "outage": cuts.outage}
             row["direction"] = np.where(cuts.sign > 0, "forward", "backward")
             yield (
@@ -153,8 +153,8 @@ def _stored(page: Page) -> str:
         cleared = outcome.net_positions - outcome.flows @ (
             each[borders.from_zone] - each[borders.to_zone]
         )
-    recipes = tuple(replace(domain.recipe, errors=None) for domain in calculated.domains)
-    past = calculated.domains[0].recipe.errors
+    recipes = tuple(replace(domain.inputs, errors=None) for domain in calculated.domains)
+    past = calculated.domains[0].inputs.errors
     errors = page[Operated].flow_errors, 0 if past is None else len(past)
     spread = cover.spread if cover else None
     room = np.array([own.link_range[1] for own in calculated.domains[0].conditions])

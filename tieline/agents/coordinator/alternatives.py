@@ -43,9 +43,9 @@ class Alternatives:
         self.common = desk.operated if desk.rules.security == "n-1" else desk.calculator.common
         self.grids, self.memory = self.common.grids, memory
 
-    def recipes(self, initial: FlowBasedDomain) -> Waiting[list[CalculationInputs]]:
+    def calculation_inputs(self, initial: FlowBasedDomain) -> Waiting[list[CalculationInputs]]:
         """The main domain with its actions, and then the alternatives."""
-        rules, recipe, own = self.rules, initial.recipe, []
+        rules, inputs, own = self.rules, initial.inputs, []
         if rules.tsos_optimise:
             for tso in self.tsos:
                 self.office.send(
@@ -59,7 +59,7 @@ class Alternatives:
         main = self.optimised(initial)
         if rules.rao == "each-tso":
             settings, dropped = rao.together(self.grids, initial, own)
-            main = replace(recipe, settings=settings)
+            main = replace(inputs, settings=settings)
             for period, number in dropped:
                 detail = f"{self.tsos[number].name}'s actions would cut buses off with the others'"
                 self.fallbacks.append(Fallback(period, "actions left out", detail))
@@ -68,7 +68,7 @@ class Alternatives:
         directions = self.directions()[: rules.domains - 1]
         if rules.alternatives == "each-tso":
             others = [
-                replace(recipe, settings=settings, name=tso.name)
+                replace(inputs, settings=settings, name=tso.name)
                 for tso, settings in zip(self.tsos, own, strict=True)
             ]
         elif rules.alternatives == "directions":
@@ -78,7 +78,7 @@ class Alternatives:
             ]
         elif rules.alternatives == "base-cases":
             others = [
-                replace(self.base_case(recipe, zone, way), name=name)
+                replace(self.base_case(inputs, zone, way), name=name)
                 for name, zone, way in directions
             ]
         elif rules.alternatives == "k-medoids":
@@ -87,10 +87,10 @@ class Alternatives:
 
     def optimised(self, domain: FlowBasedDomain, shift: MW | None = None) -> CalculationInputs:
         if self.rules.rao != "central" and shift is None:
-            return domain.recipe
+            return domain.inputs
         task = domain, self.common, self.rules.search, self.desk.grid.borders
         settings = self.desk.cache.call(rao.optimise, *task, shift=shift)
-        return replace(domain.recipe, settings=settings)
+        return replace(domain.inputs, settings=settings)
 
     def directions(self) -> list[tuple[str, int, float]]:
         """Each zone exporting more, and then each importing more."""
@@ -118,7 +118,7 @@ class Alternatives:
         shift[:, [zone]] = size
         return shift
 
-    def base_case(self, recipe: CalculationInputs, zone: int, way: float) -> CalculationInputs:
+    def base_case(self, inputs: CalculationInputs, zone: int, way: float) -> CalculationInputs:
         """The secure dispatch in which a zone's units come first, or last."""
         desk, units = self.desk, self.system.generators
         spread = np.ptp(np.append(units.cost, units.curve_cost)) + 1.0
@@ -128,12 +128,12 @@ class Alternatives:
             * (desk.grid.bus_zone[units.bus] == zone)
         )
         biased = replace(units, cost=units.cost + bias, curve_cost=units.curve_cost + bias[:, None])
-        conditions = desk.base_grid.day(self.day.periods, recipe.ratings)
+        conditions = desk.base_grid.day(self.day.periods, inputs.ratings)
         system = replace(self.system, generators=biased)
         done = desk.base_case.call(BaseCaseSolver.nodal, system, conditions, desk.base_has_limits)
         self.fallbacks += done.fallbacks
         injection = done.dispatch.net_injection(units.bus)
-        other = replace(recipe, injection=injection, link_flow=done.dispatch.link_flow, settings=())
+        other = replace(inputs, injection=injection, link_flow=done.dispatch.link_flow, settings=())
         return self.optimised(desk.calculator.calculate(other))
 
     def reusable(self, setting: Setting) -> Setting:
@@ -156,14 +156,14 @@ class Alternatives:
         past, injection, link_flow, keys = (
             np.concatenate([entry[k] for entry in days]) for k in range(4)
         )
-        taken, recipes = [self.reusable(own) for entry in days for own in entry[4]], []
+        taken, each = [self.reusable(own) for entry in days for own in entry[4]], []
         for number, picks in enumerate(typical(past, flows, rules.clusters, rules.domains - 1)):
             own = tuple(
                 taken[at] if self.grids.allows(main.ratings, t, taken[at]) else Setting()
                 for t, at in enumerate(picks)
             )
             name = f"remote {number}" if number else "medoid"
-            recipes.append(
+            each.append(
                 replace(
                     main,
                     injection=injection[picks],
@@ -173,4 +173,4 @@ class Alternatives:
                     name=name,
                 )
             )
-        return recipes
+        return each

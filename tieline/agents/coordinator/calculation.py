@@ -48,8 +48,8 @@ from tieline.grid.security.conditions import CommonGrid
 from tieline.grid.system import Dispatch
 from tieline.market.risk.chance import Risk
 from tieline.simulation.agent import Agent
-from tieline.simulation.ownership import name_of
 from tieline.simulation.parties import Address
+from tieline.simulation.state.ownership import name_of
 from tieline.simulation.timeline import Day
 from tieline.simulation.waiting import Process, Waiting
 from tieline.solver.fallback import Fallback
@@ -84,19 +84,17 @@ class Calculation:
         if self.rules.base_case == TWO_STAGE:
             first = yield from self.merged(self.aligned(self.rules.first_stage), is_last=False)
             expected = self.expected_market(calculator.calculate(first))
-            recipe = yield from self.merged(expected)
+            inputs = yield from self.merged(expected)
         else:
-            recipe = yield from self.merged(self.aligned(self.rules.base_case))
+            inputs = yield from self.merged(self.aligned(self.rules.base_case))
         initial = calculator.calculate(
-            replace(recipe, failed=self.failed(), settings=self.settings)
+            replace(inputs, failed=self.failed(), settings=self.settings)
         )
         others = Alternatives(
             office, self.memory, self.tsos, self.desk, day, self.system, self.fallbacks
         )
-        recipes = yield from others.recipes(initial)
-        domains = [
-            initial if own is initial.recipe else calculator.calculate(own) for own in recipes
-        ]
+        each = yield from others.calculation_inputs(initial)
+        domains = [initial if own is initial.inputs else calculator.calculate(own) for own in each]
         self.fallbacks += domains[0].fallbacks
         return (yield from self.validated(domains))
 
@@ -106,7 +104,7 @@ class Calculation:
     def situation(self, domains: list[FlowBasedDomain]) -> Situation:
         def all_zones() -> FlowBasedDomain:
             outside = self.rules.domain.outside
-            return self.desk.all_zones.calculate(domains[0].recipe) if outside else domains[0]
+            return self.desk.all_zones.calculate(domains[0].inputs) if outside else domains[0]
 
         conditions = self.desk.operated.day(self.day.periods, self.ratings, self.settings)
         return Situation(self.desk.grid, conditions, self.trade, domains, all_zones)
@@ -142,9 +140,9 @@ class Calculation:
 
     def planned(self, domains: list[FlowBasedDomain], chosen: Index) -> tuple[Setting, ...]:
         """Each period's actions: those of the domain that the auction chose."""
-        if not any(domain.recipe.settings for domain in domains):
+        if not any(domain.inputs.settings for domain in domains):
             return self.settings
-        own = [domain.recipe.settings or (Setting(),) * len(chosen) for domain in domains]
+        own = [domain.inputs.settings or (Setting(),) * len(chosen) for domain in domains]
         return tuple(own[number][period] for period, number in enumerate(chosen))
 
     def aligned(self, rule: str | base_case.BaseCase) -> Dispatch | tuple[MW, MW]:
@@ -155,7 +153,7 @@ class Calculation:
                 periods = same_time_of_day(day.time_of_day, then[0])
                 return then[1][:, periods], then[2][periods].clip(-self.link_limit, self.link_limit)
             detail = "the run has not yet lived the reference day, so the base case is nodal"
-            self.fallbacks += [Fallback(t, "no reference day", detail) for t in range(day.periods)]
+            self.all_day("no reference day", detail)
 
         def dispatch(kind: str = NODAL) -> Dispatch:
             if kind != ZERO_EXCHANGE:
@@ -196,7 +194,10 @@ class Calculation:
                 list(own),
                 (np.array([part.net_position for part in own]), aligned.link_flow),
             )
-        (positions, link_flow), shared = aligned, (self.reference_lag, self.overloaded())
+        (positions, link_flow), shared = (
+            aligned,
+            (self.reference_lag, self.memory.most_overloaded(grid.is_tie_line)),
+        )
         for tso, outlook, position, part in zip(tsos, self.outlooks, positions, parts, strict=True):
             links = link_flow[:, outlook.area.link]
             office.send(tso, AlignedNetPositions(day, position, links, part, *shared))
@@ -230,15 +231,21 @@ class Calculation:
         )
 
     def flow_errors(self, is_last: bool) -> MW | None:
+        """(past periods, lines), if an FRM goes by them."""
         if not self.memory.flow_errors:
             return None
         if past := self.memory.flow_errors.known():
             self.errors_lag = self.day.number - past[-1][0]
             return np.vstack([errors for _, _, errors in past])
-        detail = "no day is over yet, so the FRM is the share that frm gives"
-        periods = range(self.day.periods * is_last)
-        self.fallbacks += [Fallback(period, "no past errors", detail) for period in periods]
+        if is_last:
+            self.all_day(
+                "no past errors", "no day is over yet, so the FRM is the share that frm gives"
+            )
         return None
+
+    def all_day(self, kind: str, detail: str) -> None:
+        """Count a fallback in every period."""
+        self.fallbacks += [Fallback(period, kind, detail) for period in range(self.day.periods)]
 
     def risk(self, hubs: int) -> Risk | None:
         """Virtual hubs have no errors."""
@@ -249,8 +256,7 @@ class Calculation:
             covariance = estimated_covariance(past)
         elif rules.days:
             detail = "no day is over yet, so the covariance is that of the error model"
-            periods = range(self.day.periods)
-            self.fallbacks += [Fallback(period, "no past errors", detail) for period in periods]
+            self.all_day("no past errors", detail)
         if covariance is None:
             has_series = Fleet.join([outlook.fleet for outlook in self.outlooks]).has_series
             errors = ModelledErrors(rules.model, self.desk.grid, self.system, has_series, hubs)
@@ -283,9 +289,7 @@ class Calculation:
                 )
                 model = base_case.best_forecast(outlook, system, position, links)
             detail = f"{tso.name} sent no grid model in time; used {used}"
-            self.fallbacks += [
-                Fallback(t, "grid model replaced", detail) for t in range(day.periods)
-            ]
+            self.all_day("grid model replaced", detail)
         if history:
             history.write(day, (day.time_of_day, model.dispatch.output))
         return model
@@ -295,7 +299,7 @@ class Calculation:
 
         def corners_of(domain: FlowBasedDomain) -> Corners:
             most = self.rules.validation_reach
-            reach = zone_reach(desk.grid, self.system, domain.recipe.injection, most)
+            reach = zone_reach(desk.grid, self.system, domain.inputs.injection, most)
             return desk.cache.call(likely_corners, domain, reach)
 
         if self.rules.validates:
@@ -308,7 +312,7 @@ class Calculation:
             Adjustments.join(own) for own in zip(*(answer.cuts for answer in answers), strict=True)
         ]
         return [
-            self.desk.calculator.calculate(replace(domain.recipe, cuts=own)) if len(own) else domain
+            self.desk.calculator.calculate(replace(domain.inputs, cuts=own)) if len(own) else domain
             for domain, own in zip(domains, cuts, strict=True)
         ]
 
@@ -323,17 +327,6 @@ class Calculation:
             if self.ratings is None
             else self.ratings.link_limit_mw
         )
-
-    def overloaded(self) -> Index:
-        """The lines with most overload before redispatch, up to the last day that is over."""
-        total = self.memory.overloads.last() if self.memory.overloads else None
-        if total is None:
-            return np.zeros(0, dtype=np.intp)
-        total = total.round(3) * (
-            self.desk.grid.is_tie_line | (not self.rules.overloaded_ties_only)
-        )
-        worst = np.argsort(-total, kind="stable")[: self.rules.overloaded_lines]
-        return worst[total[worst] > 0]
 
     def failed(self) -> Mask | None:
         if not self.rules.failed_periods:

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from tieline.arrays import Index, Mask
 from tieline.capacity.base_case import REFERENCE_DAY, REFERENCE_DAYS
 from tieline.operation.control_room import RegionRules
 from tieline.simulation.agent import Agent
-from tieline.simulation.history import History
 from tieline.simulation.parties import Address
+from tieline.simulation.state.history import History
 
 _DAYS_OF_DOMAINS = 28
 
@@ -18,7 +21,8 @@ class Memory:
         def kept(topic: str, days: int, reason: str) -> History | None:
             return office.remember(topic, days, reason) if days else None
 
-        own, risk = rules.calculation, rules.risk
+        self._rules = own = rules.calculation
+        risk = rules.risk
         reference_days = REFERENCE_DAYS * (own.base_case == REFERENCE_DAY)
         self.positions = kept("positions", reference_days, "reference days")
         overloads = min(own.overloaded_lines, 1)
@@ -30,3 +34,12 @@ class Memory:
         self.deviations = kept("deviations", risk.days if risk else 0, "an estimated covariance")
         domains = _DAYS_OF_DOMAINS * (rules.actions.alternatives == "k-medoids")
         self.domains = kept("domains", domains, "domains from past days")
+
+    def most_overloaded(self, is_tie_line: Mask) -> Index:
+        """The lines with most overload before redispatch, up to the last day that is over."""
+        total = self.overloads.last() if self.overloads else None
+        if total is None:
+            return np.zeros(0, dtype=np.intp)
+        total = total.round(3) * (is_tie_line | (not self._rules.overloaded_ties_only))
+        worst = np.argsort(-total, kind="stable")[: self._rules.overloaded_lines]
+        return worst[total[worst] > 0]

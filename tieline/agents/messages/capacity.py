@@ -21,7 +21,7 @@ from tieline.grid.actions import Setting
 from tieline.grid.security.conditions import CommonGrid
 from tieline.grid.system import Dispatch
 from tieline.market.risk.chance import Risk
-from tieline.simulation.labelled import ByPeriod
+from tieline.simulation.decisions.labelled import ByPeriod
 from tieline.simulation.mailboxes import Message
 from tieline.solver.fallback import Fallback
 
@@ -149,7 +149,7 @@ class ProposedDomain(Message):
 
     def summary(self) -> str:
         domain = self.domains[0]
-        lines = count(len(np.unique(domain.recipe.elements.line)), "line")
+        lines = count(len(np.unique(domain.inputs.elements.line)), "line")
         states = count(domain.conditions[0].parts[0].states, "state")
         return f"{count(len(self.domains), 'domain')} on {lines} in {states}"
 

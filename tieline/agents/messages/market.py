@@ -10,7 +10,7 @@ from tieline.arrays import MW, Index, Mask, Prices, Text
 from tieline.market.book import Outcome
 from tieline.market.orders import SELL, Acceptance, Orders
 from tieline.market.risk.chance import Cover
-from tieline.simulation.labelled import ByPeriod
+from tieline.simulation.decisions.labelled import ByPeriod
 from tieline.simulation.mailboxes import Message
 
 

@@ -40,7 +40,7 @@ from tieline.grid.state import UnitState
 from tieline.grid.weather import Weather
 from tieline.market.orders import SELL, Acceptance
 from tieline.operation.balancing import BalancingRules
-from tieline.simulation.labelled import ByItem, ByPeriod
+from tieline.simulation.decisions.labelled import ByItem, ByPeriod
 from tieline.simulation.seeds import seeded
 from tieline.simulation.timeline import DELIVERED, Day
 from tieline.simulation.waiting import Process, Waiting

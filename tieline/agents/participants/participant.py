@@ -28,7 +28,7 @@ from tieline.grid.weather import Weather
 from tieline.market.orders import Acceptance
 from tieline.operation.balancing import BalancingRules
 from tieline.simulation.agent import Agent
-from tieline.simulation.labelled import ByPeriod
+from tieline.simulation.decisions.labelled import ByPeriod
 from tieline.simulation.parties import Address
 from tieline.simulation.timeline import DELIVERY, Day
 from tieline.simulation.waiting import Process, Waiting

@@ -12,8 +12,8 @@ from tieline.bidding.offers import DemandStrategy, Offer, Prospect, checked
 from tieline.grid.weather import Weather
 from tieline.market.orders import Acceptance
 from tieline.operation.balancing import BalancingRules, metered_demand
-from tieline.simulation.labelled import ByItem, ByPeriod
-from tieline.simulation.ownership import Plugin
+from tieline.simulation.decisions.labelled import ByItem, ByPeriod
+from tieline.simulation.state.ownership import Plugin
 from tieline.simulation.timeline import Day
 from tieline.simulation.waiting import Waiting
 

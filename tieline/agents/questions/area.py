@@ -11,8 +11,8 @@ from tieline.arrays import MW, Text
 from tieline.capacity.areas import Fleet, Outlook
 from tieline.errors import InputError, did_you_mean
 from tieline.grid.case import Generators
-from tieline.simulation.decisions import Question
-from tieline.simulation.labelled import ByItem, ByPeriod
+from tieline.simulation.decisions.decision import Question
+from tieline.simulation.decisions.labelled import ByItem, ByPeriod
 from tieline.simulation.timeline import Day
 
 T = TypeVar("T")

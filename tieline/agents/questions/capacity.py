@@ -13,7 +13,7 @@ from tieline.capacity.flow_based.cnecs import Elements
 from tieline.capacity.flow_based.margins import NO_MINIMUM
 from tieline.capacity.shift_keys import SHIFT_KEYS, ByBus, KeyRules
 from tieline.errors import InputError, did_you_mean
-from tieline.simulation.labelled import ByItem, ByPeriod
+from tieline.simulation.decisions.labelled import ByItem, ByPeriod
 
 _SHARES = {"frm": (0.0, 1.0), "fav": (-1.0, 1.0), "min_ram": (0.0, 1.0)}
 

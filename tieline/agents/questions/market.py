@@ -12,8 +12,8 @@ from tieline.bidding.offers import Offer, Prospect, UnitProspect, require_sound,
 from tieline.errors import InputError
 from tieline.market.book import Book, Clearing
 from tieline.market.by_hand import cleared_by_hand, require_valid
-from tieline.simulation.decisions import Observation, Question
-from tieline.simulation.labelled import ByItem, ByPeriod
+from tieline.simulation.decisions.decision import Observation, Question
+from tieline.simulation.decisions.labelled import ByItem, ByPeriod
 from tieline.simulation.sealing import sealed, thawed
 from tieline.simulation.timeline import Day
 

@@ -11,7 +11,7 @@ from tieline.agents.messages import RedispatchDecision, RedispatchPlan
 from tieline.agents.questions.area import AreaQuestion, lowest_output
 from tieline.arrays import MW, sum_by
 from tieline.errors import InputError
-from tieline.simulation.labelled import ByPeriod
+from tieline.simulation.decisions.labelled import ByPeriod
 
 AT_LEAST = "at_least"
 _BALANCED_MW = 1e-5

@@ -12,7 +12,7 @@ from tieline.capacity.flow_based.cnecs import EVERY_STATE, Adjustments
 from tieline.capacity.flow_based.domain import FlowBasedDomain
 from tieline.capacity.flow_based.frames import cnec_frame
 from tieline.errors import InputError
-from tieline.simulation.labelled import Labelled
+from tieline.simulation.decisions.labelled import Labelled
 from tieline.simulation.timeline import Day
 
 _PLACE = ["time", "line", "direction"]
@@ -29,7 +29,7 @@ class OwnCnecs(Labelled):
     def frame(self) -> pd.DataFrame:
         parts = [
             cnec_frame(own.calculated, self.day.times, own.hubs.names, self.tso).assign(
-                domain=own.recipe.name
+                domain=own.inputs.name
             )
             for own in self.domains
         ]
@@ -47,7 +47,7 @@ class ValidationQuestion(AreaQuestion[Sequence[Adjustments]]):
 
     def default(self) -> pd.DataFrame:
         area, cuts = self.outlook.area, Adjustments.join(self.usual)
-        names = [own.recipe.name for own in self.cnecs.domains]
+        names = [own.inputs.name for own in self.cnecs.domains]
         columns = {
             "time": self.day.times[cuts.period],
             "line": area.lines.id[area.line.searchsorted(cuts.line)],
@@ -73,7 +73,7 @@ class ValidationQuestion(AreaQuestion[Sequence[Adjustments]]):
             rows["reason"].to_numpy(dtype=str),
         )
         domain = rows["domain"].to_numpy(dtype=str)
-        return [cuts.take(domain == own.recipe.name) for own in self.cnecs.domains]
+        return [cuts.take(domain == own.inputs.name) for own in self.cnecs.domains]
 
     def _matched(self, answer: pd.DataFrame) -> pd.DataFrame:
         """Each CNEC that is cut, with its largest cut, which takes no margin below zero."""

@@ -85,7 +85,7 @@ class PublishedDomain:
 class FlowBasedDomain:
     """A day's domain with the common grid model behind it, as the TSOs know it. It is sealed."""
 
-    recipe: CalculationInputs
+    inputs: CalculationInputs
     hubs: Hubs
     conditions: DayConditions
     positions: MW  # (periods, hubs) in the base case
@@ -112,29 +112,29 @@ class DomainCalculator:
         self._last: CalculationInputs | None = None
         self._known: dict[object, tuple[Floats, Floats, Factors]] = {}  # with keys and all factors
 
-    def calculate(self, recipe: CalculationInputs) -> FlowBasedDomain:
-        recipe = sealed(recipe)
-        hubs, last, periods = self.hubs, self._last, len(recipe.injection)
-        same = last and last.elements.equals(recipe.elements) and last.listed.equals(recipe.listed)
-        if not (last and same) or last.errors is not recipe.errors or len(self._known) > 200:
+    def calculate(self, inputs: CalculationInputs) -> FlowBasedDomain:
+        inputs = sealed(inputs)
+        hubs, last, periods = self.hubs, self._last, len(inputs.injection)
+        same = last and last.elements.equals(inputs.elements) and last.listed.equals(inputs.listed)
+        if not (last and same) or last.errors is not inputs.errors or len(self._known) > 200:
             self._known.clear()
-        self._last = recipe
-        conditions = self.common.day(periods, recipe.ratings, recipe.settings)
-        injection = recipe.injection + (self.grid.network.link_injection @ recipe.link_flow.T).T
-        whole = hubs.net_positions(recipe.injection, recipe.link_flow)
+        self._last = inputs
+        conditions = self.common.day(periods, inputs.ratings, inputs.settings)
+        injection = inputs.injection + (self.grid.network.link_injection @ inputs.link_flow.T).T
+        whole = hubs.net_positions(inputs.injection, inputs.link_flow)
         positions = hubs.positions(whole, flows_under(conditions, injection))
         nominated = np.zeros(whole.shape)
-        if recipe.nominated is not None:
-            nominated[:, : recipe.nominated.shape[1]] = recipe.nominated
+        if inputs.nominated is not None:
+            nominated[:, : inputs.nominated.shape[1]] = inputs.nominated
 
         calculated: list[Rows | StackedRows] = []
-        cuts = [recipe.cuts] * periods
-        if len(recipe.cuts):
-            cuts = [recipe.cuts.take(recipe.cuts.period == period) for period in range(periods)]
-        for at in _spans_alike(conditions, recipe.keys):
+        cuts = [inputs.cuts] * periods
+        if len(inputs.cuts):
+            cuts = [inputs.cuts.take(inputs.cuts.period == period) for period in range(periods)]
+        for at in _spans_alike(conditions, inputs.keys):
             parts = []
             for security in conditions[at.start].parts:
-                every_ptdf, factors = self._factors(security, recipe, recipe.keys[at.start])
+                every_ptdf, factors = self._factors(security, inputs, inputs.keys[at.start])
                 fref = security.network.flows(injection[at])
                 inner, ltn = positions[at] @ factors.ptdf, nominated[at] @ factors.ptdf
                 fuaf = whole[at] @ every_ptdf - inner if hubs.outer.any() else 0 * inner
@@ -144,30 +144,30 @@ class DomainCalculator:
             calculated += (
                 parts[0] if len(parts) == 1 else map(StackedRows, zip(*parts, strict=True))
             )
-        used, fallbacks = self._stand_ins(recipe, calculated)
+        used, fallbacks = self._stand_ins(inputs, calculated)
         for period, rows in enumerate(used):
             if len(self._balances.islands) and not isinstance(rows, ClosedRows):
-                balances = self._balances.rows(recipe.keys[period], (positions - nominated)[period])
+                balances = self._balances.rows(inputs.keys[period], (positions - nominated)[period])
                 used[period] = BalancedRows([rows, balances])
-        done = FlowBasedDomain(recipe, hubs, conditions, positions, calculated, used, fallbacks)
+        done = FlowBasedDomain(inputs, hubs, conditions, positions, calculated, used, fallbacks)
         return sealed(done)
 
     def _factors(
-        self, security: Security, recipe: CalculationInputs, keys: Floats
+        self, security: Security, inputs: CalculationInputs, keys: Floats
     ) -> tuple[Floats, Factors]:
         known = self._known.get(security.shape)
         if known is None or not np.array_equal(known[0], keys):
             if known is None:
                 lines, inside = self.grid.network.lines, ~self.hubs.is_outside[self.grid.bus_zone]
-                elements = recipe.elements.take(
-                    (inside[lines.from_bus] | inside[lines.to_bus])[recipe.elements.line]
+                elements = inputs.elements.take(
+                    (inside[lines.from_bus] | inside[lines.to_bus])[inputs.elements.line]
                 )
                 selection = Selection(
                     security.published,
                     elements,
-                    recipe.listed,
+                    inputs.listed,
                     self.grid.is_tie_line,
-                    recipe.errors,
+                    inputs.errors,
                 )
                 free = selection.surely_free()
             else:
@@ -179,16 +179,16 @@ class DomainCalculator:
         return known[1:]
 
     def _stand_ins(
-        self, recipe: CalculationInputs, calculated: list[Rows | StackedRows]
+        self, inputs: CalculationInputs, calculated: list[Rows | StackedRows]
     ) -> tuple[list[AnyRows], list[Fallback]]:
         """A short gap inside the day is spanned by the intersection of its two neighbours."""
         periods, fallbacks = list[AnyRows](calculated), []
-        failed = np.zeros(0, dtype=bool) if recipe.failed is None else recipe.failed
+        failed = np.zeros(0, dtype=bool) if inputs.failed is None else inputs.failed
         for first, end in (
             np.flatnonzero(np.diff(failed, prepend=False, append=False)).reshape(-1, 2).tolist()
         ):
             stand_in: AnyRows
-            if first > 0 and end < len(periods) and (end - first) * recipe.hours <= _SPANNED_HOURS:
+            if first > 0 and end < len(periods) and (end - first) * inputs.hours <= _SPANNED_HOURS:
                 stand_in = StackedRows([calculated[first - 1], calculated[end]])
                 kind, how = "spanning", "the intersection of the domains before and after"
             else:

@@ -58,7 +58,7 @@ def validate(
     period = np.array([t for t, _ in parts])[loaded.part]
     tested, test = np.unique(period * ways + loaded.corner, return_inverse=True)
     at, corner = np.divmod(tested, ways)
-    spread = {t: domain.hubs.spread(domain.recipe.keys[t]) for t in set(at.tolist())}
+    spread = {t: domain.hubs.spread(domain.inputs.keys[t]) for t in set(at.tolist())}
     own_spread = {t: whole[:, buses] for t, whole in spread.items()}
     traded = corners.positions[at, corner] - domain.positions[at]
     span = np.array([-down[at][:, sites], up[at][:, sites]])
@@ -71,7 +71,7 @@ def validate(
         if remedies is None:
             break
         t, own, room = int(at[number]), test == number, rooms[:, [number]]
-        injection = domain.recipe.injection[t] + traded[number] @ spread[t]
+        injection = domain.inputs.injection[t] + traded[number] @ spread[t]
         shifted = np.zeros(len(area.bus))
         shifted[sites] = shift[number]
         overloaded = loaded.line[own & (left > _NOTICED_MW)]

@@ -49,8 +49,8 @@ def likely_corners(domain: FlowBasedDomain, reach: MW) -> Corners:
     balances = membership(np.unique(hubs.region[zones], return_inverse=True)[1])
     positions = np.repeat(domain.positions[:, None], len(names), axis=1)
     traded = domain.positions.copy()  # the rows limit what is traded on top of the nominations
-    if domain.recipe.nominated is not None:
-        traded[:, : reach.shape[2]] -= domain.recipe.nominated
+    if domain.inputs.nominated is not None:
+        traded[:, : reach.shape[2]] -= domain.inputs.nominated
     if len(zones):
         box = _Box(zones, reach[..., zones], balances)
         positions[..., zones] += _farthest(domain.calculated, traded, box, directions)

@@ -62,8 +62,8 @@ class Remedies:
     ) -> Trial:
         """`injection` is the corner's, without the links. Of that, the units at the TSO's buses
         have `shifted` from its `model`."""
-        grids, recipe, tso = self.control.grids, domain.recipe, model.outlook.area.tso
-        actions, link_flow = grids.actions, recipe.link_flow[[period]]
+        grids, inputs, tso = self.control.grids, domain.inputs, model.outlook.area.tso
+        actions, link_flow = grids.actions, inputs.link_flow[[period]]
         partners = np.append(self.line_ends[:, overloaded], tso)
         ac = injection + grids.network.link_injection @ link_flow[0]
         is_sound = overloads([domain.conditions[period]], ac[None])[0] <= 0
@@ -75,10 +75,10 @@ class Remedies:
         foreign = (actions.kind == REDISPATCH) & ~np.isin(
             actions.element, model.outlook.fleet.generator
         )
-        planned = recipe.settings[period] if recipe.settings else Setting()
+        planned = inputs.settings[period] if inputs.settings else Setting()
         kept = (own for own in planned.curative if not any(foreign[a] for a, _ in own[1]))
-        ratings = recipe.ratings and Ratings(
-            *(getattr(recipe.ratings, own.name)[[period]] for own in fields(Ratings))
+        ratings = inputs.ratings and Ratings(
+            *(getattr(inputs.ratings, own.name)[[period]] for own in fields(Ratings))
         )
         chosen = self.control.choose(
             system,

@@ -5,7 +5,7 @@ from tieline.classroom.display.panels import Note, Panel, number
 from tieline.classroom.forms import Input, Sheet, Values, amount, key
 from tieline.classroom.stage import Stage
 from tieline.errors import InputError
-from tieline.simulation.decisions import Refused
+from tieline.simulation.decisions.decision import Refused
 
 
 class HandClearing(Decision):

@@ -14,7 +14,7 @@ from tieline.grid.costs import mean_cost, starts
 from tieline.grid.network import components
 from tieline.grid.state import is_running
 from tieline.grid.system import System
-from tieline.simulation.ownership import Plugin, name_of
+from tieline.simulation.state.ownership import Plugin, name_of
 
 
 @runtime_checkable

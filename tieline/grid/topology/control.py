@@ -18,7 +18,7 @@ from tieline.grid.opf.rules import Blocs, RedispatchRules
 from tieline.grid.opf.scopf import without_intertemporal_limits
 from tieline.grid.security.conditions import Conditions, Grids, Ratings
 from tieline.grid.system import Dispatch, Segments, System
-from tieline.grid.topology.model import CURATIVE_WEIGHT, RELUCTANCE, ActionModel
+from tieline.grid.topology.model import ACTION_PENALTY, CURATIVE_WEIGHT, ActionModel
 from tieline.grid.topology.plans import still_possible
 from tieline.grid.topology.rules import ActionRules, Control, Scope, Task
 from tieline.solver.fallback import Fallback
@@ -197,7 +197,7 @@ class _Search:
         )
 
     def _reluctance(self, setting: Setting) -> float:
-        return RELUCTANCE * (
+        return ACTION_PENALTY * (
             len(setting.taken) + sum(len(choice) for _, choice in setting.curative)
         )
 

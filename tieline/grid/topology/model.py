@@ -28,7 +28,7 @@ from tieline.grid.security.conditions import PREVENTIVE, THREE_STAGE, Grids
 from tieline.grid.security.contingencies import Loss
 from tieline.grid.topology.rules import ActionRules, Task
 
-RELUCTANCE = 1e-3  # per hour, so that an action that gains nothing is not taken
+ACTION_PENALTY = 1e-3  # per hour, so that an action that gains nothing is not taken
 CURATIVE_WEIGHT = 0.01  # of its cost, as a curative action is seldom needed
 _TANGENTS = 5  # to a quadratic cost, at the start
 
@@ -190,7 +190,9 @@ class ActionModel:
         if taken:
             spent = sum(int(task.allowed[action]) for action, _ in task.given.taken)
             rows.add(sum(taken.values()) <= max(self._rules.max_preventive - spent, 0))
-        return sum(float(actions.cost[action] + RELUCTANCE) * on for action, on in taken.items())
+        return sum(
+            float(actions.cost[action] + ACTION_PENALTY) * on for action, on in taken.items()
+        )
 
     def _curative_actions(self, name: str) -> dict[int, Any]:
         actions, task, rows = self._actions, self._task, self.model.rows
@@ -206,7 +208,7 @@ class ActionModel:
             price = float(CURATIVE_WEIGHT * actions.cost[action])
             taken += [on] if task.allowed[action] else []
             on.setlb(int(action in given))
-            self._cost = self._cost + (RELUCTANCE + price * (kind != REDISPATCH)) * on
+            self._cost = self._cost + (ACTION_PENALTY + price * (kind != REDISPATCH)) * on
             if actions.is_switch[action]:
                 change[action] = on
                 rows.add(before + on <= 1)
@@ -228,7 +230,7 @@ class ActionModel:
             if kind == REDISPATCH:
                 up, down = self._new(0, actions.high[action]), self._new(0, -actions.low[action])
                 rows.add(delta == up - down)
-                self._cost = self._cost + (price + RELUCTANCE) * (up + down)
+                self._cost = self._cost + (price + ACTION_PENALTY) * (up + down)
                 group = self._security.network.island[actions.bus[action]]
                 by_island[group] = by_island.get(group, 0) + delta
         for total in by_island.values():

@@ -5,17 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tieline.arrays import Index
-from tieline.market.audit import (
-    blocks,
-    complex_orders,
-    network,
-    prices,
-    rent,
-    steps,
-    stores,
-    welfare,
-)
+from tieline.market.audit import network, prices, rent, welfare
 from tieline.market.audit.facts import Facts
+from tieline.market.audit.orders import blocks, complex_orders, steps, stores
 from tieline.market.audit.programme import UnsolvedError
 from tieline.market.audit.violation import Violation
 from tieline.market.book import Book, Clearing

@@ -102,13 +102,13 @@ class Rebuilder:
                 0, self._read("day", starts[-1 - day.errors_lag - len(errors)]).flow_errors
             )
         period = (time - starts[-1]) // pd.Timedelta(minutes=summary["minutes"])
-        recipes = {recipe.name: recipe for recipe in day.recipes}
+        recipes = {inputs.name: inputs for inputs in day.recipes}
         if name is not None and name not in recipes:
             hint = did_you_mean(name, recipes)
             raise InputError(f'no domain "{name}".{hint} There are: {", ".join(recipes)}.')
-        recipe = day.recipes[day.chosen[period]] if name is None else recipes[name]
-        recipe = replace(recipe, errors=np.vstack(errors) if errors else None)
-        return self._calculator.calculate(recipe), day, period
+        inputs = day.recipes[day.chosen[period]] if name is None else recipes[name]
+        inputs = replace(inputs, errors=np.vstack(errors) if errors else None)
+        return self._calculator.calculate(inputs), day, period
 
     @cached_property
     def _calculator(self) -> DomainCalculator:
@@ -174,7 +174,7 @@ def polytope(domain: FlowBasedDomain, day: StoredDay, period: int, keys: Index) 
     """Those rows and the links' limits, without the hubs outside the flow-based region."""
     rows, hubs, inside = domain.at(period), domain.hubs, domain.hubs.inside
     ends, base = hubs.links.ravel(), domain.positions[period].copy()
-    if (nominated := domain.recipe.nominated) is not None:
+    if (nominated := domain.inputs.nominated) is not None:
         base[: nominated.shape[1]] -= nominated[period]
     bounds = limits_of(domain, day, period).bounds(keys)
     limits, room = np.eye(len(inside))[ends], np.repeat(day.link_room[period], 2)

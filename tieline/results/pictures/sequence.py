@@ -14,7 +14,7 @@ from tieline.results.result import Result
 
 _LANES = ["generator", "supplier", "tso", "coordinator", "exchange", "public"]
 _MOST_QUOTED = 6
-_REACH = pd.Timedelta(days=4)  # no message is further from its day
+_REACH = pd.Timedelta(days=10)  # no message is further from its day
 
 
 def sequence_chart(result: Result, time: pd.Timestamp) -> Chart:
@@ -56,8 +56,8 @@ def sequence_chart(result: Result, time: pd.Timestamp) -> Chart:
     figure["layout"]["shapes"] = bands
     return Chart(
         f"Who tells whom what, for delivery on {midnight.date()}",
-        "Time runs downwards, from two days before delivery (D-2) to settlement (D+1). A number in "
-        "brackets counts the messages of one arrow. Point at an arrow to read them.",
+        "Time runs downwards, from the days before delivery (D-2, D-1) to settlement (D+1). A "
+        "number in brackets counts the messages of one arrow. Point at an arrow to read them.",
         figure,
     )
 

@@ -93,9 +93,9 @@ class Standings:
 
     @cached_property
     def _roles(self) -> list[str]:
-        """Holders of rights count only where some design has them."""
+        """Holders of rights, and a user's own agents, count only where some design has them."""
         known = set(self.study["surplus_by_role"]["role"])
-        return [role for role in ROLES if role != "holder" or role in known]
+        return [*ROLES, *sorted(known - set(ROLES))]
 
     @cached_property
     def _systems(self) -> dict[str, set[float]]:

@@ -10,6 +10,7 @@ from tieline.results.study.runs import Entry
 from tieline.results.study.standings import Standings
 from tieline.results.study.tables.differences import MEASURE, between
 from tieline.results.study.tables.significance import LEVEL
+from tieline.results.study.tables.surplus import ROLES
 from tieline.results.study.ties import tied_designs
 from tieline.results.verdict import LABELS, NEGLIGIBLE, count, number, unit
 from tieline.results.verdict import warnings as run_warnings
@@ -152,8 +153,9 @@ def _for_whom(standings: Standings) -> list[str]:
         f"From the baseline to “{design}”, consumers {_fare(roles['supplier'] + roles['tso'])}, "
         f"if tariffs pass on what TSOs gain or lose. Generators {_fare(roles['generator'])}."
     ]
-    if round(roles.get("holder", 0.0), 2):
-        said.append(f"Holders of long-term rights {_fare(roles['holder'])}.")
+    for role, change in roles.drop(list(ROLES)).items():
+        who = "Holders of long-term rights" if role == "holder" else f"Agents in the role “{role}”"
+        said += [f"{who} {_fare(change)}."] * bool(round(change, 2))
     if {design, standings.baseline} <= set(tied_designs(standings.study)):
         said.append("As redispatch undoes both markets, this is money that only changes hands.")
     if standings.study.summary["measure"] != {"dispatch_cost": 1}:

@@ -15,7 +15,7 @@ from tieline.scenarios.changes import clustering
 from tieline.scenarios.changes.naming import spelt
 from tieline.scenarios.changes.zones import assigned, edges, require_new
 from tieline.scenarios.keys.schema import Capacity, Scenario, Sharing
-from tieline.simulation.fingerprint import digest
+from tieline.simulation.state.fingerprint import digest
 
 _FEATURES = {"prices": "nodal prices", "ptdf": "PTDFs of the congested lines"}
 _DECIMALS = 6  # beyond these, a solver's figures are noise

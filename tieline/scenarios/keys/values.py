@@ -19,7 +19,7 @@ from pydantic import (
 
 from tieline.arrays import Text
 from tieline.errors import InputError, did_you_mean
-from tieline.simulation.ownership import Plugin
+from tieline.simulation.state.ownership import Plugin
 from tieline.simulation.timeline import MINUTES_PER_DAY, minutes_of, written
 
 

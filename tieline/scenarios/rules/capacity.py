@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tieline.agents.design import Design, OperatingData
-from tieline.agents.tso import TsoRules
+from tieline.agents.tso.rules import TsoRules
 from tieline.capacity import methods
 from tieline.capacity.base_case import BASE_CASES, TWO_STAGE
 from tieline.capacity.flow_based.cnecs import MarginRules

@@ -6,7 +6,7 @@ from typing import Any
 from tieline.results.study.runs import Entry
 from tieline.scenarios.keys.schema import Capacity, OwnCapacity, Scenario
 from tieline.scenarios.keys.values import rule_objects
-from tieline.simulation.fingerprint import code_and_attributes, digest
+from tieline.simulation.state.fingerprint import code_and_attributes, digest
 
 Design = tuple[Entry, Scenario]
 _ENDS = {"nodal": "nodal", "unlimited": "copper-plate"}

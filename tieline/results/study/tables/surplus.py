@@ -6,7 +6,8 @@ import pandas as pd
 from tieline.results.study.runs import Entry
 from tieline.results.study.tables.differences import Designs
 
-ROLES = ("supplier", "generator", "tso", "holder")  # other accounts pass money on, or are for wear
+ROLES = "supplier", "generator", "tso"  # which every run has
+_LEFT_OUT = "exchange", "coordinator", "upkeep"  # these pass money on, or are paid for a true cost
 _MONEY = ["balance", "cost", "surplus"]
 
 
@@ -29,7 +30,7 @@ def surplus_tables(designs: Designs) -> dict[str, pd.DataFrame]:
 
 def _accounts(designs: Designs, entry: Entry) -> pd.DataFrame:
     rows = designs.study.results[entry.name].arrow("accounts").to_pandas()
-    return rows[rows["role"].isin(ROLES)].fillna({"zone": ""})
+    return rows[~rows["role"].isin(_LEFT_OUT)].fillna({"zone": ""})
 
 
 def _zone_of_bus(designs: Designs, entry: Entry) -> dict[str, str]:

@@ -1,13 +1,12 @@
 """What each agent carries from one chunk of a run to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from tieline.errors import InputError
-from tieline.simulation.decisions import Policy
-from tieline.simulation.history import Entries
-from tieline.simulation.ownership import Plugin, attributes, is_stateless, name_of
+from tieline.simulation.state.history import Entries
+from tieline.simulation.state.ownership import Plugin, attributes, is_stateless, name_of
 
 
 @dataclass(eq=False)
@@ -15,7 +14,7 @@ class Owned:
     """An agent's own copies of a user's objects, and the past that its policy sees."""
 
     agent: Any = None  # if the agent itself is the user's
-    policy: Policy | None = None
+    policy: Callable[[Any], Any] | None = None
     plugins: dict[str, Plugin] = field(default_factory=dict)
     past: Entries = field(default_factory=list)
     _declared: dict[str, str] = field(default_factory=dict)  # the attributes of the stateless ones

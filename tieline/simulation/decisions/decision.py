@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError, did_you_mean
-from tieline.simulation.fingerprint import digest
-from tieline.simulation.labelled import Labelled
+from tieline.simulation.decisions.labelled import Labelled
 from tieline.simulation.parties import Address
 from tieline.simulation.sealing import sealed
+from tieline.simulation.state.fingerprint import digest
 from tieline.simulation.timeline import Day
 
 T = TypeVar("T")

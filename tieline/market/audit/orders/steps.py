@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tieline.market.audit.complex_orders import act_alone
 from tieline.market.audit.facts import Facts
+from tieline.market.audit.orders.complex_orders import act_alone
 from tieline.market.audit.violation import POWER, PRICE, Violation, number
 
 

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from tieline.errors import InputError
-from tieline.simulation.fingerprint import digest
 from tieline.simulation.sealing import thawed
+from tieline.simulation.state.fingerprint import digest
 
 T = TypeVar("T")
 

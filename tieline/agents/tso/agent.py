@@ -1,15 +1,13 @@
-"""A transmission system operator. It knows its own control area and nothing beyond."""
+"""A TSO's day, from the outlook to settlement."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tieline.agents.addresses import COORDINATOR, EXCHANGE, TSO
+from tieline.agents.addresses import COORDINATOR, TSO
 from tieline.agents.day_ahead import FIRST_MODELS, GRID_MODELS, OUTLOOKS, VALIDATION
-from tieline.agents.entries import BALANCED, REDISPATCHED
 from tieline.agents.messages import (
     AlignedNetPositions,
     AreaOutlook,
@@ -20,11 +18,8 @@ from tieline.agents.messages import (
     CriticalElements,
     DemandForecast,
     DemandSchedule,
-    FinalCapacity,
     GridModel,
     InitialDomain,
-    Instruction,
-    MarketOutcome,
     Metering,
     ProposedDomain,
     ProposedNtc,
@@ -32,7 +27,6 @@ from tieline.agents.messages import (
     RedispatchPlan,
     SecurityReport,
     ShiftKeys,
-    Statement,
     UnitForecast,
     UnitSchedule,
     Validation,
@@ -40,8 +34,10 @@ from tieline.agents.messages import (
 from tieline.agents.questions.capacity import GridModelQuestion, MarginsQuestion, NtcQuestion
 from tieline.agents.questions.redispatch import RedispatchQuestion
 from tieline.agents.questions.validation import OwnCnecs, ValidationQuestion
-from tieline.arrays import MW, Floats, Index, placed
-from tieline.capacity.areas import Area, Fleet, IndividualGridModel, Outlook
+from tieline.agents.tso.delivery import Delivery, gather, given
+from tieline.agents.tso.rules import Assets, TsoRules
+from tieline.arrays import Index, placed
+from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook
 from tieline.capacity.base_case import (
     REFERENCE_DAYS,
     best_forecast,
@@ -49,52 +45,19 @@ from tieline.capacity.base_case import (
     shifted,
     updated,
 )
-from tieline.capacity.flow_based.cnecs import Adjustments, Elements, Listed, MarginRules
-from tieline.capacity.rao import RaoRules, optimise
+from tieline.capacity.flow_based.cnecs import Adjustments, Elements
+from tieline.capacity.rao import optimise
 from tieline.capacity.shift_keys import KeyRules
 from tieline.capacity.validation.adjustments import validate
-from tieline.grid.security.conditions import Calendar
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch
-from tieline.market.settlement import (
-    ACTIONS,
-    UNDELIVERED,
-    UPKEEP,
-    payments_by_zone,
-)
 from tieline.operation.balancing import wanted
 from tieline.simulation.agent import Agent
-from tieline.simulation.journal import ENERGY, Activation, Payment
-from tieline.simulation.parties import Account, Address
+from tieline.simulation.parties import Address
 from tieline.simulation.sealing import sealed
-from tieline.simulation.timeline import SETTLEMENT, Day
+from tieline.simulation.timeline import Day
 from tieline.simulation.waiting import Process, Waiting
 from tieline.solver.fallback import Fallback
-
-
-@dataclass(frozen=True)
-class TsoRules:
-    """A TSO that builds grid models does so once, or for a two-stage base case twice."""
-
-    model_rounds: int
-    keys: KeyRules
-    margins: MarginRules
-    metered: bool
-    lost_load_cost: float
-    shifts_reference_day: bool = False  # or else its model is its best forecast
-    validates: bool = False
-    overload_cut: float = 0.0  # of the limit, on the most overloaded lines
-    late_days: frozenset[date] = frozenset()
-    optimises: RaoRules | None = None  # if it chooses its own remedial actions
-
-
-@dataclass(frozen=True, eq=False)
-class Assets:
-    """A TSO's area, the planned changes of its ratings, and its own list of CNECs."""
-
-    area: Area
-    calendar: Calendar | None
-    listed: Listed
 
 
 class Tso(Agent):
@@ -133,7 +96,7 @@ class Tso(Agent):
     def look_ahead(self, day: Day) -> Waiting[Outlook]:
         units = yield from self.collect(UnitForecast, day, self.companies)
         loads = yield from self.collect(DemandForecast, day, self.suppliers)
-        demand = _gather(day, self.area.bus, loads, "demand")
+        demand = gather(day, self.area.bus, loads, "demand")
         fleet = Fleet.join([forecast.fleet for forecast in units] or [Fleet.empty(day.periods)])
         area, calendar = self.area, self.assets.calendar
         ratings = calendar.ratings(day.window, area.lines, area.links) if calendar else None
@@ -226,13 +189,13 @@ class Tso(Agent):
         consumption = yield from self.collect(DemandSchedule, day, self.suppliers)
         order = np.argsort(np.concatenate([generator[:0], *(sent.items for sent in generation)]))
         state = UnitState.join([sent.state for sent in generation]).take(order)
-        declined = _gather(day, bus, consumption, "declined")
+        declined = gather(day, bus, consumption, "declined")
 
         def model(units: Sequence[Any], loads: Sequence[Any], room: str) -> IndividualGridModel:
             """Links are scheduled by the coordinator, from the market's outcome."""
-            available, demand = _gather(day, generator, units, room), _gather(day, bus, loads, room)
+            available, demand = gather(day, generator, units, room), gather(day, bus, loads, room)
             fleet = replace(outlook.fleet, available=available, state=state)
-            power = _gather(day, generator, units, "power"), _gather(day, bus, loads, "power")
+            power = gather(day, generator, units, "power"), gather(day, bus, loads, "power")
             return IndividualGridModel(
                 replace(outlook, fleet=fleet, demand=wanted(demand, declined)),
                 Dispatch(*power, np.zeros((day.periods, len(self.area.link)))),
@@ -243,7 +206,7 @@ class Tso(Agent):
         if self.reference_days:
             self.reference_days.write(day, (day.time_of_day, now.dispatch.output))
         more = "reserve", "margins", "undelivered"
-        of_units = (placed(generator, _given(generation, name)) for name in more)
+        of_units = (placed(generator, given(generation, name)) for name in more)
         self.send(COORDINATOR, AreaSchedule(day, now, *of_units))
         if self.rules.metered:
             units = yield from self.collect(Metering, day, self.companies)
@@ -253,8 +216,9 @@ class Tso(Agent):
             self.send(COORDINATOR, AreaState(day, now))
 
         plan = yield from self.redispatch(day, now.outlook)
-        self.instruct(day, now, plan, generation, consumption)
-        yield from self.settle(day, outlook.fleet, plan, generation, consumption)
+        delivery = Delivery(self, day, now, plan, generation, consumption)
+        delivery.instruct()
+        yield from delivery.settle()
 
     def redispatch(self, day: Day, outlook: Outlook) -> Waiting[RedispatchPlan]:
         """Answer the coordinator's plan, and return the one that holds after all TSOs' answers."""
@@ -267,77 +231,3 @@ class Tso(Agent):
         self.send(COORDINATOR, answer)
         yield self.read(SecurityReport, day, COORDINATOR)
         return [own for own in self.inbox(day, RedispatchPlan) if own.sender == COORDINATOR][-1]
-
-    def instruct(
-        self,
-        day: Day,
-        now: IndividualGridModel,
-        plan: RedispatchPlan,
-        generation: Sequence[UnitSchedule],
-        consumption: Sequence[DemandSchedule],
-    ) -> None:
-        area, fleet, stages = self.area, now.outlook.fleet, (now.dispatch, plan.before, plan.after)
-        for schedules, numbers, bus, sign, power in (
-            (generation, fleet.generator, fleet.generators.bus, 1, [d.output for d in stages]),
-            (consumption, area.bus, area.bus, -1, [d.served for d in stages]),
-        ):
-            changes = np.array([power[1] - power[0], power[2] - power[1]])
-            zones = area.buses.zone[area.local(bus)]
-            for sent in schedules:
-                own = numbers.searchsorted(sent.items)
-                ordered = changes[:, :, own]
-                for purpose, mw in zip((BALANCED, REDISPATCHED), sign * ordered, strict=True):
-                    self.record(
-                        day, Activation(sent.sender, ENERGY, zones[own], mw, purpose, sent.items)
-                    )
-                self.send(sent.sender, Instruction(day, sent.items, *ordered))
-
-    def settle(
-        self,
-        day: Day,
-        fleet: Fleet,
-        plan: RedispatchPlan,
-        generation: Sequence[UnitSchedule],
-        consumption: Sequence[DemandSchedule],
-    ) -> Process:
-        yield self.until(day, SETTLEMENT)
-        area, bus, to_units = self.area, fleet.generators.bus, plan.to_units
-        if (undelivered := _gather(day, fleet.generator, generation, "undelivered")).any():
-            published = yield from self.read(FinalCapacity, day, COORDINATOR)
-            prices = (yield from self.read(MarketOutcome, day, EXCHANGE)).outcome.prices
-            owed = undelivered * prices[:, published.capacity.bus_node[bus]]
-            to_units = {**to_units, UNDELIVERED: -owed}
-
-        def paid(payee: Account, due: Mapping[str, Floats], own: Index, at: Index) -> list[Payment]:
-            zone, payer = area.buses.zone[area.local(at[own])], self.address.account()
-            return [
-                payment
-                for kind, rate in due.items()
-                for payment in payments_by_zone(
-                    kind, payer, payee, rate[:, own] * day.hours, zone, payer_too=True
-                )
-            ]
-
-        for schedules, numbers, due, at in (
-            (generation, fleet.generator, to_units, bus),
-            (consumption if plan.to_buses else (), area.bus, plan.to_buses, area.bus),
-        ):
-            for sent in schedules:
-                payments = paid(sent.sender.account(), due, numbers.searchsorted(sent.items), at)
-                self.record(day, *payments)
-                self.send(sent.sender, Statement.of(day, payments))
-        if plan.action_cost.any():
-            every = np.arange(len(area.action))
-            payments = paid(UPKEEP, {ACTIONS: plan.action_cost}, every, area.action_buses)
-            self.record(day, *payments)
-            self.publish(Statement.of(day, payments))
-
-
-def _given(messages: Sequence[Any], name: str) -> list[tuple[Index, Floats]]:
-    return [(sent.items, own) for sent in messages if (own := getattr(sent, name)) is not None]
-
-
-def _gather(day: Day, numbers: Index, messages: Sequence[Any], name: str) -> MW:
-    """(periods, numbers), from a field of messages that each cover some of the numbers."""
-    whole = placed(numbers, _given(messages, name))
-    return np.zeros((day.periods, len(numbers))) if whole is None else whole

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from tieline.errors import InputError
+from tieline.simulation.decisions.labelled import ByPeriod
 from tieline.simulation.journal import Activation, Payment, SessionPrices, Trade
-from tieline.simulation.labelled import ByPeriod
 from tieline.simulation.parties import Address
 from tieline.simulation.timeline import Day
 

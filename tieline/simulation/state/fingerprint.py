@@ -1,11 +1,13 @@
 """Hashes that tell whether two sets of inputs are the same, however their files are saved."""
 
+import datetime
 import hashlib
-import random
+import pickle
+import sys
 from dataclasses import is_dataclass
 from functools import partial
 from inspect import ismemberdescriptor
-from types import CellType, CodeType, FunctionType, MethodType
+from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,14 @@ import pandas as pd
 from tieline.arrays import hashed_fields
 
 _DEEPEST = 20
+_TOLD_BY_REPR = str | bytes | int | float | None | np.generic | np.ndarray | datetime.date
 
 
 def digest(*values: Any) -> str:
     """A hash of data and of users' objects. A class may say what counts by `fingerprint()`."""
     hashed = hashlib.sha256()
     for value in values:
-        _feed(hashed, value, ())
+        _feed(hashed, value, {}, 0)
     return hashed.hexdigest()
 
 
@@ -61,22 +64,26 @@ def _globals(function: FunctionType) -> list[Any]:
     ]
 
 
-def _feed(hashed: Any, value: Any, within: tuple[int, ...]) -> None:
+def _feed(hashed: Any, value: Any, met: dict[int, Any], depth: int) -> None:
+    """`met` holds the users' functions and objects so far, each of which is gone through once."""
     parts: Any
-    if len(within) > _DEEPEST or id(value) in within:
+    if depth > _DEEPEST:
         return
     if isinstance(value, type):
         parts = [value.__qualname__]
-    elif hasattr(type(value), "fingerprint"):
+    elif id(value) in met:
+        parts = [list(met).index(id(value))]
+    elif _is_ours(type(value)) and hasattr(type(value), "fingerprint"):
         parts = [value.fingerprint()]
-    elif isinstance(value, dict):
+    elif isinstance(value, dict | MappingProxyType):
         parts = sorted(value.items(), key=lambda item: str(item[0]))
     elif is_dataclass(value) and _is_ours(type(value)):
         parts = hashed_fields(value)
     elif isinstance(value, FunctionType):
+        met[id(value)] = value
         cells = [_content(cell) for cell in value.__closure__ or ()]
-        defaults = value.__defaults__, value.__kwdefaults__
-        parts = [value.__code__, defaults, cells, _globals(value)]
+        named = [] if _is_library(value.__module__) else _globals(value)
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, cells, named]
     elif isinstance(value, MethodType):
         parts = [value.__func__, value.__self__]
     elif isinstance(value, partial):
@@ -87,32 +94,38 @@ def _feed(hashed: Any, value: Any, within: tuple[int, ...]) -> None:
         parts = [value[0].isoformat(), str(value.tz), len(value)] if len(value) else []
     elif isinstance(value, pd.DataFrame | pd.Series):
         parts = [value.to_csv()]
-    elif isinstance(value, np.random.Generator):
-        parts = [value.bit_generator.state]
-    elif isinstance(value, random.Random):
-        parts = [repr(value.getstate())]
     elif isinstance(value, set | frozenset):
         parts = sorted(map(digest, value))
     elif isinstance(value, list | tuple):
         parts = value
     elif isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
         return hashed.update(np.ascontiguousarray(value, dtype="<f8"))
-    elif is_dataclass(value) or _is_plain_object(value):
-        parts = [type(value).__qualname__, *code_and_attributes(value)]
+    elif isinstance(value, _TOLD_BY_REPR):
+        plain = value.tolist() if isinstance(value, np.ndarray) else value
+        return hashed.update(repr(plain).encode())
+    elif _is_library(type(value).__module__):
+        return hashed.update(_pickled(value))
     else:
-        return hashed.update(
-            repr(value.tolist() if isinstance(value, np.ndarray) else value).encode()
-        )
+        met[id(value)] = value
+        parts = [type(value).__qualname__, *code_and_attributes(value)]
     for part in parts:
-        _feed(hashed, part, (*within, id(value)))
+        _feed(hashed, part, met, depth + 1)
         hashed.update(b",")
 
 
-def _is_plain_object(value: object) -> bool:
-    """Whether its `repr` would tell its place in memory and nothing else, or it is a script's."""
-    kind = type(value)
-    is_scripted = kind.__module__ == "__main__" or "<locals>" in kind.__qualname__
-    return is_scripted or kind.__repr__ is object.__repr__
+def _is_library(module: str | None) -> bool:
+    """Whether a module is Python's own or an installed one, whose code does not count."""
+    top = (module or "builtins").partition(".")[0]
+    file = str(getattr(sys.modules.get(top), "__file__", ""))
+    return top in sys.stdlib_module_names or top == "tieline" or "-packages" in file
+
+
+def _pickled(value: object) -> bytes:
+    """A library's object, such as a generator or a fitted model; or failing that its kind."""
+    try:
+        return pickle.dumps(value, 5)
+    except Exception:
+        return str(getattr(value, "__name__", type(value).__qualname__)).encode()
 
 
 def _content(cell: CellType) -> Any:

@@ -1,0 +1,1 @@
+"""A transmission system operator. It knows its own control area and nothing beyond."""

@@ -1,0 +1,1 @@
+"""The rules for each type of order."""

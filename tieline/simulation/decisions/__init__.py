@@ -1,0 +1,1 @@
+"""Decisions, the observations that go with them, and how answers are read."""

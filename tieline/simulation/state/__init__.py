@@ -1,0 +1,1 @@
+"""What lasts from day to day: histories, users' objects, and the hashes that tell them apart."""
