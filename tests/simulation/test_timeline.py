@@ -76,6 +76,12 @@ def test_a_wrong_gate_exits_with_2(tmp_path, setting, cause):
     assert done.exit_code == 2 and pd.Series([done.output]).str.contains(cause).item()
 
 
+@pytest.mark.parametrize("gate", ["d-1 24:00", "D0 00:00", "D\u20130,\xa00:00:00", " D 00:00 "])
+def test_a_gate_may_be_typed_as_people_do(gate):
+    scenario = tieline.Scenario(case="rts-gmlc", session={"Day_Ahead": {"gate": gate}})
+    assert scenario.session["day-ahead"].gate == "D-0 00:00"
+
+
 def test_stores_cannot_be_offered_before_the_day_before_has_begun(tmp_path):
     case = small.one_bus(tmp_path, [40, 50], small.unit("G", 100, 10, ramp_mw_per_h=20))
     with pytest.raises(tieline.InputError, match='expected a time after "D-1 01:00"'):

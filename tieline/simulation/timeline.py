@@ -19,17 +19,19 @@ from tieline.simulation.sealing import read_only, trust
 
 MINUTES_PER_DAY = 24 * 60
 DELIVERY, DELIVERED, SETTLEMENT, CLOSED = "delivery", "end of delivery", "settlement", "closed"
-_WRITTEN = re.compile(r"D\s*(?:([-+\u2212])\s*(\d{1,3}))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
+_WRITTEN = re.compile(
+    r"[Dd] ?(0|[-+] ?[0-9]{1,3})?,? ([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])(?::00)?"
+)
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2013\u2014\u2212", "-"))
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
 def minutes_of(time: str) -> int:
     """The minutes from the start of the delivery day to a time such as "D-1 12:00"."""
-    if not (match := _WRITTEN.fullmatch(time.strip())):
+    if not (match := _WRITTEN.fullmatch(" ".join(time.translate(_DASHES).split()))):
         raise ValueError('expected a day and a local time, such as "D-1 12:00"')
-    sign, days, hour, minute = match.groups()
-    day = int(days or 0) * (1 if sign == "+" else -1)
-    return day * MINUTES_PER_DAY + int(hour) * 60 + int(minute)
+    day, hour, minute = (int(own.replace(" ", "")) for own in match.groups("0"))
+    return day * MINUTES_PER_DAY + hour * 60 + minute
 
 
 def written(minutes: int) -> str:

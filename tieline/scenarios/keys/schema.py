@@ -13,6 +13,7 @@ from tieline.bidding.offers import DemandStrategy, Strategy
 from tieline.bidding.portfolio import GENERATORS, STORAGE, THERMAL
 from tieline.capacity.base_case import BASE_CASES, BaseCase
 from tieline.capacity.shift_keys import SHIFT_KEYS, ShiftKey
+from tieline.formats.files.settings import plain_key
 from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS, Compensation, Cooperation
 from tieline.scenarios.keys.changes import Changes
 from tieline.scenarios.keys.values import (
@@ -212,9 +213,11 @@ class Session(Section):
 
 
 def _with_day_ahead(sessions: dict[str, Session]) -> dict[str, Session]:
-    for name in sessions.keys() - {DAY_AHEAD}:
+    for name in (name for name in sessions if plain_key(name) != plain_key(DAY_AHEAD)):
         raise ValueError(f'there is no session "{name}"; expected "{DAY_AHEAD}"')
-    return {DAY_AHEAD: Session()} | sessions
+    if len(sessions) > 1:
+        raise ValueError(f'"{DAY_AHEAD}" is there twice, in two spellings. Keep one.')
+    return {DAY_AHEAD: next(iter(sessions.values()), Session())}
 
 
 NAMED_SECTIONS = ("session", "tso", "company", "supplier")
