@@ -58,6 +58,12 @@ def test_a_result_with_a_new_payment_is_stored_reported_and_explained(tmp_path):
     assert re.search(r"700.*other payments|other payments.*700", told) and "Levy: paid by" in told
 
 
+def test_a_payment_with_a_built_in_kind_s_name_is_not_counted_as_the_tsos(tmp_path):
+    cast = [agent("State", lambda self, day: self.pay("North", 700, "redispatch", day))]
+    summary = tieline.run(one_zone(tmp_path), agents=cast).summary
+    assert summary["redispatch_cost"] == approx(1600)
+
+
 def test_a_study_shows_who_gets_a_new_payment(tmp_path):
     """The regulator takes a tenth of what C pays: 150 MW at 90, or without the grid at 10."""
 
@@ -66,10 +72,13 @@ def test_a_study_shows_who_gets_a_new_payment(tmp_path):
         self.charge("Supply C", 15 * outcome.prices["C"], "tax", day)
 
     source = triangle(tmp_path) | {"vary": {"capacity.method": ["flow-based", "copper-plate"]}}
-    study = tieline.study(source, workers=1, agents=[agent("Regulator", work)])
+    study = tieline.study(source, tmp_path / "study", workers=1, agents=[agent("Regulator", work)])
     roles = study.surplus_by_role.query("name == 'method=copper-plate'")
     assert small.column(roles, "role", "change")["other"] == approx(15 * (10 - 90))
     assert roles.change.sum() == approx(0, abs=1e-6)
+    assert "Agents in the role “other” lose 1,200" in (study.path / "report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_any_number_of_messages_of_a_kind_arrive_in_order(tmp_path):
@@ -132,6 +141,13 @@ def test_an_agent_with_a_built_in_name_takes_its_place(tmp_path):
     assert sold(tieline.run(triangle(tmp_path), agents=[Cautious("TSO A")]))["GA"] == approx(30)
 
 
+@pytest.mark.parametrize("name", ["rules", "settle", "model", "send"])
+def test_an_attribute_may_not_hide_one_of_the_built_in_agent_s(tmp_path, name):
+    setattr(own := tieline.agents.Coordinator("Coordinator"), name, 0.5)
+    with pytest.raises(tieline.InputError, match=f'has an attribute "{name}", which the run needs'):
+        tieline.run(triangle(tmp_path), agents=[own])
+
+
 def test_a_run_that_stalls_says_who_waits_for_what(tmp_path):
     with pytest.raises(tieline.InputError) as caught:
         tieline.run(triangle(tmp_path), agents=[agent("TSO B", lambda self, day: None)])
@@ -178,6 +194,8 @@ def test_an_agent_s_own_decisions_go_to_its_policy(tmp_path):
         (lambda self, day: self.publish(Note(day, self)), "Note cannot be sent: found a Scripted"),
         (lambda self, day: self.until(day, "gait"), 'Did you mean "gate"'),
         (lambda self, day: self.receive("MarketOutcome", day), "expected a class of messages"),
+        (lambda self, day: self.names("TSO"), 'Did you mean "tso"'),
+        (lambda self, day: self.publish(Note(day, day.times)), "Send its .to_numpy"),
         (lambda self, day: (yield 5), "yields int"),
         (lambda self, day: self.until(day, "gate"), "expected it to yield"),
     ],

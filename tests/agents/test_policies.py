@@ -8,7 +8,7 @@ from pytest import approx
 import tieline
 from tests import small
 from tests.agents.markets import answering, final, one_zone, prices, sold, triangle
-from tests.frozen.test_frozen import SCENARIOS, assert_frozen, run
+from tests.frozen.test_frozen import HERE, SCENARIOS, assert_frozen, run
 
 
 def steered(scenario, agent, kind, answer):
@@ -161,6 +161,61 @@ def test_own_redispatch_holds_for_units_with_ramps(tmp_path):
     assert [small.output(result, own) for own in ("Coal", "Peaker")] == [[60, 50], [40, 30]]
 
 
+def test_moves_beyond_a_ramp_are_refused(tmp_path):
+    case = small.one_bus(tmp_path, [100, 100], small.unit("Coal", 200, 10, ramp_mw_per_h=50))
+    with pytest.raises(tieline.InputError, match=r'"Coal" at 01:00: .* beyond its ramp, by 10 MW'):
+        steered(case, "TSO A", "redispatch", [[0], [-60]])
+
+
+def test_a_tso_that_does_nothing_is_overruled_where_nothing_else_is_secure(tmp_path):
+    result = steered(one_zone(tmp_path), "TSO N", "redispatch", 0)
+    assert final(result) == approx({"Coal": 60, "Oil": 0, "Gas": 40, "Peaker": 0})
+    assert "Coal is 40.000 MW off" in result.fallbacks.detail.item()
+
+
+def test_own_moves_are_paid_at_the_plan_s_local_prices_or_as_bid(tmp_path):
+    """The plan has 10 in the north and 50 in the south. The peaker gets its 80."""
+    scenario = one_zone(tmp_path, redispatch={"pricing": "local-price"})
+    result = steered(scenario, "TSO S", "redispatch", {"Gas": 30, "Peaker": 10})
+    assert small.column(result.local_prices, "bus", "price") == approx({"N": 10, "S": 50})
+    assert result.summary["redispatch_cost"] == approx(30 * 50 + 10 * 80 - 40 * 10)
+
+
+def test_the_plan_in_another_form_is_still_the_plan(tmp_path):
+    scenario = one_zone(tmp_path)
+    result = steered(scenario, "TSO S", "redispatch", lambda own: own.default.iloc[:, ::-1] + 1e-9)
+    assert result.messages.equals(tieline.run(scenario).messages)
+
+
+@pytest.mark.parametrize(("rule", "north", "south"), [("requester", 0, 1200), ("keys", 600, 600)])
+def test_who_bears_a_needless_move(tmp_path, rule, north, south):
+    """The peaker in the place of gas costs 40 * 30 more."""
+    shares = {"shares": {"N": 0.5, "S": 0.5}} if rule == "keys" else {}
+    scenario = one_zone(tmp_path, sharing={"redispatch": rule} | shares)
+    runs = tieline.run(scenario), steered(scenario, "TSO S", "redispatch", {"Gas": 0, "Peaker": 40})
+    plain, own = (small.column(result.accounts, "agent", "balance") for result in runs)
+    assert [plain[tso] - own[tso] for tso in ("TSO N", "TSO S")] == approx([north, south])
+
+
+def test_the_exchange_s_own_result_in_another_form_is_valid():
+    """With virtual hubs, and blocks that are partly accepted."""
+    scenario = SCENARIOS["blocks"] | {"days": 1}
+    scenario |= {"case": case} if (case := HERE / scenario["case"]).is_dir() else {}
+
+    def restated(decision):
+        return {"blocks": decision.default["blocks"], "prices": decision.default["prices"].round(2)}
+
+    for own in (scenario, {"case": "rts-gmlc", "days": 1}):
+        assert steered(own, "Exchange", "clearing", restated).totals.equals(tieline.run(own).totals)
+
+
+def test_a_simulation_says_that_its_answers_count_in_the_gains(tmp_path):
+    simulation = tieline.Simulation(triangle(tmp_path, bidding={"mark_up": 0.1}), ["TSO A"])
+    for decision in simulation:
+        decision.answer({"frm": 0.25} if decision.kind == "margins" else decision.default)
+    assert simulation.result().summary["notes"][-1].startswith("Gains include the effect")
+
+
 def selling(price, mw):
     return lambda decision: decision.observation.sell(price, mw)
 
@@ -185,7 +240,7 @@ def cutting(**row):
         ("TSO A", "validation", "none", "found str; expected a frame"),
         ("TSO A", "validation", cutting(line="BC"), 'line "BC" forward .* none of its CNECs'),
         ("TSO A", "validation", cutting(cut_mw=-1), "cut_mw: found -1"),
-        ("TSO A", "validation", cutting(time="noon"), "at noon is none of its CNECs"),
+        ("TSO A", "validation", cutting(time="noon"), "time: found noon"),
         ("TSO A", "redispatch", {"GA": 211}, 'unit "GA" at 00:00: found 211; expected -90 to 210'),
         ("TSO A", "redispatch", {"GA": 0, "GB": 0}, 'no unit "GB" among its own'),
         ("TSO A", "redispatch", {}, 'the unit "GA" is missing'),
@@ -196,7 +251,7 @@ def cutting(**row):
         ("Generation A", "orders", selling(-1e4, 10), "found -10000, expected a price from"),
         ("Generation A", "orders", selling(10, -1), "found -1, expected a quantity"),
         ("Supply C", "orders", selling(10, 1), "it can sell 0 MW"),
-        ("Exchange", "clearing", {"blocks": ["X"], "prices": 1}, 'no block "X"'),
+        ("Exchange", "clearing", {"blocks": ["X"], "prices": 1}, 'blocks: there is no block "X"'),
     ],
 )
 def test_a_wrong_answer_names_the_agent_the_day_and_the_cause(tmp_path, agent, kind, answer, cause):

@@ -74,6 +74,7 @@ def test_orders_at_or_after_the_gate_are_refused(tmp_path, time):
     (refusal,) = of_kind(post, messages.OrdersRefused)
     assert refusal.receiver == "Generation A" and "gate closed at 12:00" in refusal.summary()
     assert result.prices.price.tolist() == approx([50] * 3)
+    assert result.summary["fallbacks"]["orders refused"] == 1
 
 
 def test_only_members_may_send_orders(tmp_path):

@@ -32,6 +32,7 @@ from tieline.simulation.journal import ENERGY, SessionPrices, Trade, transfer
 from tieline.simulation.parties import Address
 from tieline.simulation.timeline import SETTLEMENT, Day, written
 from tieline.simulation.waiting import Process, Waiting
+from tieline.solver.fallback import Fallback
 
 Submitted = Mapping[Address, OrderSubmission]
 
@@ -56,13 +57,15 @@ class Exchange(Agent):
 
         parts, coupling = [sent.orders for sent in submitted.values()], published.capacity.coupling
         book = Book(Orders.join(parts), coupling, day.periods, day.minutes, self.rules)
+        places = coupling.zones[: len(self.account_zones)]
         if published.holds_reserve:
             clearing, cover, reserves = yield from self.clear_with_reserve(day, book, submitted)
         else:
             usual, cover, reserves = self.auction.call(clear_for_run, book), None, {}
-            clearing = yield from self.ask(day, ClearingQuestion("clearing", usual, day, book))
+            question = ClearingQuestion("clearing", usual, day, book, places)
+            clearing = yield from self.ask(day, question)
         accepted = dict(zip(submitted, clearing.acceptance.split(parts), strict=True))
-        outcome, places = clearing.outcome, coupling.zones[: len(self.account_zones)]
+        outcome = clearing.outcome
 
         yield from self.refuse_until(day, RESULTS)
         bidders = [(own.name, submitted[own].orders, accepted[own]) for own in submitted]
@@ -90,14 +93,18 @@ class Exchange(Agent):
             last[sent.sender] = sent
         submitted = {own: last.pop(own) for own in self.members if own in last}
         for stranger in last:
-            self.send(stranger, OrdersRefused(day, "only generators and suppliers are members"))
+            self.refuse(day, stranger, "only generators and suppliers are members")
         return submitted
 
     def refuse_until(self, day: Day, step: str) -> Process:
         while late := (yield self.receive(OrderSubmission, day, deadline=step)):
             gate = written(self.model.timeline.minutes(GATE)).split()[1]
-            reason = f"the orders came after the gate closed at {gate}"
-            self.send(late.sender, OrdersRefused(day, reason))
+            self.refuse(day, late.sender, f"the orders came after the gate closed at {gate}")
+
+    def refuse(self, day: Day, sender: Address, reason: str) -> None:
+        self.send(sender, OrdersRefused(day, reason))
+        detail = f"{sender}: {reason}"
+        self.record(day, *(Fallback(at, "orders refused", detail) for at in range(day.periods)))
 
     def clear_with_reserve(
         self, day: Day, book: Book, submitted: Submitted

@@ -21,6 +21,11 @@ from tieline.simulation.journal import Page
 from tieline.simulation.mailboxes import Message
 from tieline.simulation.state.fingerprint import digest
 
+_GAINS = (
+    "Gains include the effect of the answers that were given by hand, as all agents under control "
+    "follow the built-in rules in the competitive benchmark. A policy would act in both."
+)
+
 
 class Simulation:
     """A run that stops wherever one of the agents in `control` must decide.
@@ -73,7 +78,9 @@ class Simulation:
             if self._last is None:
                 raise InputError("the simulation was interrupted, and has no result")
             self._keep(len(self._run.days) - 1, self._last)
-            self._run.inputs = replace(self._run.inputs, answers=self._answers)
+            inputs = self._run.inputs
+            notes = inputs.notes + [_GAINS] * bool(self._answers and self._last.benchmark.pages)
+            self._run.inputs = replace(inputs, answers=self._answers, notes=notes)
             self._result = self._run.finish()
         return self._result
 

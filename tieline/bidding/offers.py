@@ -200,5 +200,6 @@ def require_within(offer: Offer, day: Prospect, usual: Offer, times: pd.Datetime
         for period, item in np.argwhere(asked > most + _SLACK_MW)[:1]:
             raise InputError(
                 f"{day.id[item]} at {times[period]:%H:%M}: the orders add up to "
-                f"{asked[period, item]:,.10g} MW, but it can {verb} {most[period, item]:,.10g} MW."
+                f"{asked[period, item]:,.10g} MW, but it can {verb} "
+                f"{most[period, item] + 0.0:,.10g} MW."
             )

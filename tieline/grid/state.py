@@ -60,6 +60,21 @@ class UnitState(Columns):
                 charge[period] = level = (level - drawn).clip(0, units.energy_mwh)
         return charge
 
+    def breaches(self, units: Generators, output: MW, hours: float) -> dict[str, MW]:
+        """By how much an `output` (periods, units) passes each kind of limit between periods."""
+        before = np.vstack([self.output, output[:-1]])
+        least, ramp = least_output(units), units.ramp_mw_per_h * hours
+        step = np.where(is_running(before) & is_running(output), ramp, np.maximum(ramp, least))
+        rate = np.where(output < 0, units.charge_efficiency, 1 / units.discharge_efficiency)
+        level = np.vstack([self.charge, self.charges(units, output, hours)[:-1]])
+        left = (level - output * rate * hours) * units.is_store
+        return {
+            "is below its minimum output": (least - output) * is_running(output),
+            "is beyond its ramp": np.nan_to_num(np.abs(output - before) - step, neginf=0.0),
+            "needs more than it has in store": -left / hours,
+            "takes more than it can store": (left - units.energy_mwh) / hours,
+        }
+
     def final_charge(
         self, units: Generators, available: MW, hours: float, otherwise: Floats
     ) -> Floats:

@@ -1,13 +1,13 @@
 """An auction that a person or a policy has cleared, and the auditor's verdict on it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from tieline.arrays import Prices, share
-from tieline.errors import InputError, did_you_mean
+from tieline.arrays import Floats, Prices, share
+from tieline.errors import InputError
 from tieline.market.auction import clear
 from tieline.market.book import Book, Clearing
 from tieline.market.orders import SELL, Acceptance, Orders, Steps
@@ -17,35 +17,38 @@ _MOST_FINDINGS, _MOST_SALES = 6, 30
 _ANY_PRICE = 1e6
 
 
-def cleared_by_hand(book: Book, accepted: Iterable[str], prices: Prices, bound: float) -> Clearing:
-    """With these blocks and prices, and the steps accepted for most welfare around the blocks.
+def with_prices(book: Book, clearing: Clearing, prices: Prices) -> Clearing:
+    """With other prices (periods, zones). Any virtual hubs after the zones keep theirs."""
+    whole, borders = clearing.outcome.prices.copy(), book.coupling.borders
+    own = whole[:, : prices.shape[1]]
+    if (is_other := np.abs(prices - own) > _CENT).any():
+        own[is_other] = prices[is_other]
+        spread = (whole[:, borders.to_zone] - whole[:, borders.from_zone]).clip(0)
+        return replace(
+            clearing, outcome=replace(clearing.outcome, prices=whole, border_prices=spread)
+        )
+    return clearing
+
+
+def with_blocks(book: Book, ratios: Floats, bound: float) -> Clearing:
+    """With the blocks accepted in these ratios, and the steps for most welfare around them.
 
     `bound` is the welfare that no valid result passes.
     """
     steps, every, rules = book.orders.steps, book.orders.blocks, book.rules
     if len(book.orders.complex_orders) or len(book.orders.stores) or book.coupling.alternatives:
-        raise InputError("only a book of steps and blocks, in one domain, can be cleared by hand")
-    names = list(accepted) if isinstance(accepted, Iterable) else [accepted]
-    for name in (name for name in names if name not in every.id.tolist()):
-        raise InputError(f'blocks: there is no block "{name}".{did_you_mean(str(name), every.id)}')
-    blocks, parts = every.take(taken := np.isin(every.id, names)), [steps]
-    for side in set(blocks.side.tolist()):
-        own = blocks.take(blocks.side == side)
-        parts.append(
-            Steps.daily(own.id, own.zone, side, np.array(-side * _ANY_PRICE), own.quantity.T)
-        )
+        raise InputError("blocks: they can be changed only among steps and blocks, in one domain")
+    blocks = replace(every, quantity=every.quantity * ratios[:, None]).take(ratios > 0)
+    parts = [steps]
+    for side in sorted(set(blocks.side.tolist())):
+        own, price = blocks.take(blocks.side == side), np.array(-side * _ANY_PRICE)
+        parts.append(Steps.daily(own.id, own.zone, side, price, own.quantity.T))
     most = _ANY_PRICE if (blocks.side != SELL).any() else rules.max_price
     wide = replace(rules, min_price=-_ANY_PRICE, max_price=most)
     rest = clear(replace(book, orders=Orders(Steps.join(parts)), rules=wide))
-    acceptance = Acceptance(rest.acceptance.steps[: len(steps)], taken.astype(float))
-    prices = np.where(np.abs(prices - rest.outcome.prices) <= _CENT, rest.outcome.prices, prices)
-    borders = book.coupling.borders
-    outcome = replace(
-        rest.outcome,
-        prices=prices,
-        net_positions=acceptance.sold(book.orders, *prices.shape),
-        border_prices=(prices[:, borders.to_zone] - prices[:, borders.from_zone]).clip(0),
-    )
+    acceptance = Acceptance(rest.acceptance.steps[: len(steps)], ratios)
+    positions = acceptance.sold(book.orders, *rest.outcome.prices.shape)
+    outcome = replace(rest.outcome, net_positions=positions)
     mw = acceptance.steps
     asked = (mw * steps.length) @ (
         steps.side * steps.price + np.abs(steps.rise) * share(mw, steps.quantity) / 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.arrays import MW, Floats, Prices, sum_by
+from tieline.arrays import MW, Floats, Prices, share, sum_by
 from tieline.grid.actions import Setting
 from tieline.grid.opf.redispatch import Redispatch
 from tieline.grid.security.conditions import Conditions, Ratings
@@ -27,6 +27,8 @@ from tieline.operation.flow_decomposition import decompose
 from tieline.operation.imbalance import balancing_bill, imbalance_prices
 from tieline.operation.own_redispatch import OwnMoves, around
 from tieline.solver.fallback import Fallback
+
+_TRACE_MW = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class Operation:
     to_buses: dict[str, Floats]  # (periods, buses)
     action_costs: Floats  # (periods, actions)
     before_redispatch: list[Fallback]  # of balancing and of the choice of actions
+    plan: "Operation | None" = None  # the coordinator's, if TSOs have decided otherwise
+    departure: MW | None = None  # by generator: how far their own moves are from that plan
 
     @property
     def fallbacks(self) -> list[Fallback]:
@@ -97,11 +101,18 @@ def operate(
     return Operation(*dispatches, control, conditions, prices, exchange_prices, *money, fallbacks)
 
 
-def revised(room: ControlRoom, system: System, planned: Operation, own: OwnMoves) -> Operation:
-    """The day with the moves that TSOs have decided on. The remedial actions stay as planned."""
-    done = around(room, own, system, planned.balanced, planned.conditions)
-    bill = _redispatch_bill(room, system, planned.balanced, done)
-    return replace(planned, redispatch=done, to_units=planned.to_units | {REDISPATCH: bill})
+def revised(room: ControlRoom, system: System, plan: Operation, own: OwnMoves) -> Operation:
+    """The day with the moves that TSOs have decided on.
+
+    The remedial actions stay as planned. So do any local prices, which the bids have set: units
+    that are held in place would leave them without meaning.
+    """
+    done = around(room, own, system, plan.balanced, plan.conditions)
+    done = replace(done, prices=plan.redispatch.prices)
+    to_units = plan.to_units | {REDISPATCH: _redispatch_bill(room, system, plan.balanced, done)}
+    off = np.abs(done.dispatch.output - plan.redispatch.dispatch.output).sum(axis=0)
+    departure = (off + _TRACE_MW) * own.are_own
+    return replace(plan, redispatch=done, to_units=to_units, plan=plan, departure=departure)
 
 
 def between_tsos(
@@ -109,7 +120,14 @@ def between_tsos(
 ) -> dict[str, Floats]:
     """The money that each party gets from the others over the day, by kind of payment."""
     grid, rules, buses = room.grid, room.rules.sharing, system.generators.bus
-    (first, party), due = grid.parties, {}
+    (first, party), due = grid.parties, dict[str, Floats]()
+    if rules.follows_overloads and day.plan and day.departure is not None:
+        # Relief is shared as planned, and those who left the plan bear the difference.
+        more = (day.to_units[REDISPATCH] - day.plan.to_units[REDISPATCH]).sum(axis=0)
+        borne = more.sum() * share(day.departure, np.array(day.departure.sum()))
+        due = between_tsos(room, system, schedule, day.plan)
+        due[COST_SHARING] += sum_by(more - borne, party[buses], len(first)) * system.hours
+        return due
     if BALANCING in day.to_units:
         sent = day.balanced.net_injection(buses) - schedule.net_injection(buses)
         worth = sum_by((sent * day.exchange_prices).sum(axis=0), party, len(first))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.arrays import MW
+from tieline.arrays import MW, Mask
 from tieline.grid.opf.redispatch import Redispatch
 from tieline.grid.security.conditions import Conditions
 from tieline.grid.security.verification import check_flows
@@ -24,6 +24,11 @@ class OwnMoves:
     exactly: MW  # NaN for the units of a TSO that leaves them to the coordinator
     at_least: MW  # balanced in each period; the coordinator may add to these
 
+    @property
+    def are_own(self) -> Mask:
+        """The units whose moves their TSOs have decided."""
+        return np.isfinite(self.exactly[0]) | self.at_least.any(axis=0)
+
 
 def around(
     room: ControlRoom,
@@ -41,7 +46,9 @@ def around(
     ordered, moved = start.output + own.exactly, replace(start, output=start.output + own.at_least)
     if own.at_least.any():
         system = _holding(system, own.at_least, tso, moved, conditions)
-    done = room.redispatcher.redispatch(replace(system, ordered=ordered), moved, conditions)
+    if np.isfinite(ordered).any():
+        system = replace(system, ordered=ordered)
+    done = room.redispatcher.redispatch(system, moved, conditions)
     missed, fallbacks = np.nan_to_num(np.abs(done.dispatch.output - ordered)), []
     for period in np.flatnonzero((missed > _NOTICED_MW).any(axis=1)).tolist():
         unit = missed[period].argmax()
@@ -50,7 +57,7 @@ def around(
             f"{missed[period, unit]:,.3f} MW off"
         )
         fallbacks.append(Fallback(period, "own redispatch overruled", detail))
-    penalty = done.penalty + room.rules.redispatch.penalty(units, own.at_least)
+    penalty = room.rules.redispatch.penalty(units, done.dispatch.output - start.output)
     return replace(done, penalty=penalty, fallbacks=[*done.fallbacks, *fallbacks])
 
 

@@ -11,7 +11,7 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from tieline.errors import InputError
+from tieline.errors import InputError, did_you_mean
 from tieline.simulation.decisions import past
 from tieline.simulation.decisions.decision import Decision, Policy, Question, outcome_of
 from tieline.simulation.decisions.labelled import ByPeriod
@@ -74,7 +74,10 @@ class Agent(mesa.Agent):
 
     def names(self, role: str) -> list[Address]:
         """The names of the agents in a role: "tso", "generator", "supplier", and so on."""
-        return [own for own in self.model.zones if own.role == role]
+        found = [own for own in self.model.zones if own.role == role]
+        if not found and (hint := did_you_mean(str(role), {own.role for own in self.model.zones})):
+            raise InputError(f'no agent has the role "{role}".{hint}')
+        return found
 
     def send(self, receiver: str, message: Message) -> None:
         """Send a read-only copy of a message to the agent of that name."""
@@ -184,7 +187,11 @@ class Agent(mesa.Agent):
     def observed(self, day: Day) -> dict[str, Any]:
         """What it knows, whatever the decision."""
         history = self.model.pasts.get(self.address)
-        entries = tuple(own for own in history.recent() if own[0] is not day) if history else None
+        entries = (
+            tuple(own for own in history.recent() if own[0].number < day.number)
+            if history
+            else None
+        )
         post = self.inbox(day, Message)
         return {
             "date": day.date,
@@ -244,7 +251,9 @@ class Agent(mesa.Agent):
         if self.has_past:
             world.pasts[address] = History(world.clock, owned.past, past.DAYS)
         self._given = {*vars(self), "_given"} - before.keys()
-        for name in [name for name, value in before.items() if vars(self)[name] is not value]:
+        ours = [kind for kind in type(self).__mro__ if kind.__module__.startswith("tieline.")]
+        taken = {name for kind in ours for name, own in vars(kind).items() if callable(own)}
+        for name in (own for own in before if own in taken or vars(self)[own] is not before[own]):
             raise InputError(
                 f'agents: {self.name} has an attribute "{name}", which the run needs for itself. '
                 "Give it another name."

@@ -100,6 +100,8 @@ def _sealed(value: Any, copies: dict[int, Any]) -> Any:
             if isinstance(other, Frozen):  # other copies are seldom sealed again, so not marked
                 trust(other)
         return other
+    if kind is np.ndarray and all(isinstance(own, str) for own in value.flat):
+        return read_only(value.astype(str))  # as a frame's labels come
     if isinstance(value, _ATOMS):
         return value
     if isinstance(value, tuple | list):
@@ -110,8 +112,10 @@ def _sealed(value: Any, copies: dict[int, Any]) -> Any:
     if isinstance(value, set | frozenset):
         return frozenset(_sealed(part, copies) for part in value)
     raise NotSealable(
-        f"found a {kind.__name__}; expected numbers, text, dates, arrays of them, lists, "
-        "dictionaries or frozen dataclasses"
+        f"found a {kind.__name__}{' of objects' * (kind is np.ndarray)}; expected numbers, text, "
+        "dates, NumPy arrays, lists, dictionaries or frozen dataclasses"
+        + ". Send its .to_numpy() or .tolist()"
+        * hasattr(value, "to_numpy")
     )
 
 

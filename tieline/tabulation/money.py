@@ -17,29 +17,29 @@ CONSUMERS_SIDE = SUPPLIER, TSO, COORDINATOR.role, EXCHANGE.role
 def money_figures(pages: Sequence[Page]) -> dict[str, Floats]:
     """By period. A payment of any kind counts in what producers get and what consumers pay."""
     periods, start = sum(page.day.periods for page in pages), 0
-    net: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(periods))  # by role and kind
+    # What one role got from another, net, in each kind.
+    net: dict[tuple[str, str, str], Floats] = defaultdict(lambda: np.zeros(periods))
     for page in pages:
         span, start = slice(start, start + page.day.periods), start + page.day.periods
         for paid in page.every(Payment):
-            net[paid.payee.role, paid.kind][span] += paid.by_period
-            net[paid.payer.role, paid.kind][span] -= paid.by_period
+            net[paid.payee.role, paid.payer.role, paid.kind][span] += paid.by_period
+            net[paid.payer.role, paid.payee.role, paid.kind][span] -= paid.by_period
 
-    def received(roles: Collection[str], *of_kinds: str) -> Floats:
-        own = (
-            money
-            for (role, kind), money in net.items()
-            if role in roles and (kind in of_kinds or not of_kinds)
-        )
-        return sum(own, np.zeros(periods))
+    def paid_by(payer: str, payee: str, *of_kinds: str) -> Floats:
+        return np.sum([net[payee, payer, kind] for kind in of_kinds], axis=0)
 
-    action_cost = received([kinds.UPKEEP.role], kinds.ACTIONS)
+    def received(roles: Collection[str]) -> Floats:
+        return sum((money for key, money in net.items() if key[0] in roles), np.zeros(periods))
+
+    exchange, action_cost = EXCHANGE.role, paid_by(TSO, kinds.UPKEEP.role, kinds.ACTIONS)
+    redispatch = paid_by(TSO, GENERATOR, kinds.REDISPATCH, kinds.UNDELIVERED)
     return {
-        "consumer_payments": -received([SUPPLIER], ENERGY),
-        "congestion_rent": -received([EXCHANGE.role], kinds.CONGESTION_RENT),
-        "rights_rent": received([kinds.HOLDERS.role], kinds.RIGHTS),
-        "redispatch_cost": received([GENERATOR], kinds.REDISPATCH, kinds.UNDELIVERED) + action_cost,
+        "consumer_payments": paid_by(SUPPLIER, exchange, ENERGY),
+        "congestion_rent": paid_by(exchange, COORDINATOR.role, kinds.CONGESTION_RENT),
+        "rights_rent": paid_by(exchange, kinds.HOLDERS.role, kinds.RIGHTS),
+        "redispatch_cost": redispatch + action_cost,
         "action_cost": action_cost,
-        "balancing_cost": received([GENERATOR], kinds.BALANCING, kinds.IMBALANCE, kinds.RESERVE),
+        "balancing_cost": paid_by(TSO, GENERATOR, kinds.BALANCING, kinds.IMBALANCE, kinds.RESERVE),
         "producer_revenue": received([GENERATOR]),
-        "consumer_cost": received({role for role, _ in net} - set(CONSUMERS_SIDE)),
+        "consumer_cost": received({key[0] for key in net} - set(CONSUMERS_SIDE)),
     }

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tieline.agents.questions.area import entries_of, keyed
-from tieline.arrays import Prices
+from tieline.arrays import Floats, Prices, Text
 from tieline.bidding.offers import Offer, Prospect, UnitProspect, require_sound, require_within
 from tieline.errors import InputError
 from tieline.market.book import Book, Clearing
-from tieline.market.by_hand import cleared_by_hand, require_valid
+from tieline.market.by_hand import require_valid, with_blocks, with_prices
 from tieline.simulation.decisions.decision import Observation, Question
 from tieline.simulation.decisions.labelled import ByItem, ByPeriod
 from tieline.simulation.sealing import sealed, thawed
@@ -102,10 +103,11 @@ class RedispatchBidsQuestion(Question[Prices]):
 
 @dataclass(frozen=True, eq=False)
 class ClearingQuestion(Question[Clearing]):
-    """The auction's result: the default, or `{"blocks": accepted ids, "prices": frame}`."""
+    """The auction's result: the blocks that are accepted, and the prices."""
 
     day: Day
     book: Book
+    zones: Text  # the coupling's, without its virtual hubs
 
     def observed(self) -> dict[str, Any]:
         zones, steps, blocks = (
@@ -119,20 +121,35 @@ class ClearingQuestion(Question[Clearing]):
             "blocks": _orders("block", blocks, zones),
         }
 
-    def default(self) -> Clearing:
-        return thawed(self.usual)
+    def default(self) -> dict[str, Any]:
+        blocks = pd.Series(self.usual.acceptance.blocks, self.book.orders.blocks.id, copy=True)
+        return {"blocks": blocks, "prices": self._prices.frame()}
 
     def accepted(self, answer: Any) -> Clearing:
-        if not isinstance(answer, Clearing):
-            given = dict(entries_of(answer, ("blocks", "prices")))
+        given, clearing = dict(entries_of(answer, ("blocks", "prices"))), self.usual
+        with keyed("blocks"):
+            ratios = self._ratios(given.get("blocks", clearing.acceptance.blocks))
+        if not np.array_equal(ratios, clearing.acceptance.blocks):
+            clearing = with_blocks(self.book, ratios, clearing.bound)
+        if "prices" in given:
             with keyed("prices"):
-                table = ByPeriod(
-                    self.day, "zone", self.book.coupling.zones, self.usual.outcome.prices
-                )
-                prices = table.read(given.get("prices"))
-            answer = cleared_by_hand(self.book, given.get("blocks", ()), prices, self.usual.bound)
-        require_valid(self.book, answer, self.day.times)
-        return sealed(answer)
+                clearing = with_prices(self.book, clearing, self._prices.read(given["prices"]))
+        require_valid(self.book, clearing, self.day.times)
+        return clearing
+
+    @property
+    def _prices(self) -> ByPeriod:
+        prices = self.usual.outcome.prices[:, : len(self.zones)]
+        return ByPeriod(self.day, "zone", self.zones, prices)
+
+    def _ratios(self, answer: Any) -> Floats:
+        """From a ratio for each block in the book's order, or from the ids of the accepted ones."""
+        ids = self.book.orders.blocks.id
+        if isinstance(answer, list | tuple | set) and all(isinstance(own, str) for own in answer):
+            answer = dict.fromkeys(answer, 1.0)
+        elif isinstance(answer, pd.Series) and answer.index.tolist() == ids.tolist():
+            answer = answer.to_numpy()
+        return ByItem("block", ids, {}).read(answer, np.zeros(len(ids)), 0.0, 1.0)
 
 
 def _orders(what: str, table: Any, zones: np.ndarray, **more: np.ndarray) -> ByItem:

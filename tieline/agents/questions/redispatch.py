@@ -14,7 +14,7 @@ from tieline.errors import InputError
 from tieline.simulation.decisions.labelled import ByPeriod
 
 AT_LEAST = "at_least"
-_BALANCED_MW = 1e-5
+_SAME_MW = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +38,43 @@ class RedispatchQuestion(AreaQuestion[RedispatchDecision]):
         least = np.minimum(lowest_output(fleet) - output, planned.clip(max=0))
         most = np.maximum(fleet.available - output, planned.clip(0))
         if not (isinstance(answer, Mapping) and list(answer) == [AT_LEAST]):
-            return RedispatchDecision(self.day, self.by_unit(planned).read(answer, least, most))
+            moves = self.by_unit(planned).read(answer, least, most)
+            if np.abs(moves - planned).max() <= _SAME_MW:
+                return self.usual
+            self._require_possible(output + moves)
+            return RedispatchDecision(self.day, moves)
         free = ~fleet.generators.is_store
         moves = self.by_unit(planned).read(answer[AT_LEAST], least * free, most * free)
         self._require_balance(moves)
+        self._require_possible(output + moves)
         return RedispatchDecision(self.day, moves, at_least=True)
 
     @property
     def _planned(self) -> MW:
         return self.plan.after.output - self.plan.before.output
 
+    def _require_possible(self, output: MW) -> None:
+        """No limit may be passed further than the schedule or the plan passes it."""
+        units, state = self.outlook.fleet.generators, self.outlook.fleet.state
+        if state is None or not units.is_intertemporal:
+            return
+        own, *usual = (
+            state.breaches(units, mw, self.day.hours)
+            for mw in (output, self.plan.before.output, self.plan.after.output)
+        )
+        for words, excess in own.items():
+            allowed = np.maximum(usual[0][words], usual[1][words]).clip(0) + 10 * _SAME_MW
+            for period, unit in np.argwhere(excess > allowed)[:1]:
+                raise InputError(
+                    f'unit "{units.id[unit]}" at {self.day.times[period]:%H:%M}: an output of '
+                    f"{output[period, unit]:,.6g} MW {words}, by {excess[period, unit]:,.6g} MW"
+                )
+
     def _require_balance(self, moves: MW) -> None:
         area, bloc = self.outlook.area, self.plan.bloc
         of_unit = bloc[area.local(self.outlook.fleet.generators.bus)]
         surplus = sum_by(moves, of_unit, bloc.max() + 1)
-        for period, at in np.argwhere(np.abs(surplus) > _BALANCED_MW)[:1]:
+        for period, at in np.argwhere(np.abs(surplus) > _SAME_MW)[:1]:
             zones = ", ".join(np.unique(area.buses.zone[bloc == at]))
             raise InputError(
                 f"the changes in {zones} at {self.day.times[period]:%H:%M} add up to "

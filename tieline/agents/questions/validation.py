@@ -1,6 +1,7 @@
 """A TSO's decision in validation: what it cuts from the margins of its own CNECs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +76,14 @@ class ValidationQuestion(AreaQuestion[Sequence[Adjustments]]):
         domain = rows["domain"].to_numpy(dtype=str)
         return [cuts.take(domain == own.inputs.name) for own in self.cnecs.domains]
 
+    def _period(self, time: Any) -> int:
+        """A time without a zone is a local one."""
+        with suppress(ValueError, TypeError, KeyError):
+            own, times = pd.Timestamp(time), self.day.times
+            times = times if own.tz else times.tz_localize(None)
+            return int(times.get_loc(own))  # which fails for an hour that comes twice
+        raise InputError(f"time: found {time}; expected the start of one period of the day")
+
     def _matched(self, answer: pd.DataFrame) -> pd.DataFrame:
         """Each CNEC that is cut, with its largest cut, which takes no margin below zero."""
         optional = {"outage": EVERY_STATE, "domain": EVERY_STATE, "reason": "the TSO's own choice"}
@@ -85,8 +94,8 @@ class ValidationQuestion(AreaQuestion[Sequence[Adjustments]]):
         for row in np.flatnonzero(~(given["cut_mw"] >= 0))[:1]:
             found = answer["cut_mw"].iloc[row]
             raise InputError(f"row {row}, cut_mw: found {found}; expected 0 or more")
-        cnecs, period = self.cnecs.frame(), {time: at for at, time in enumerate(self.day.times)}
-        asked = given.assign(row=given.index, time=[period.get(own, -1) for own in given["time"]])
+        cnecs, period = self.cnecs.frame(), {own: self._period(own) for own in set(given["time"])}
+        asked = given.assign(row=given.index, time=[period[own] for own in given["time"]])
         cnecs["time"] = self.day.times.get_indexer(cnecs["time"])
         rows = asked.astype({"time": int}).merge(cnecs, on=_PLACE, suffixes=(" given", ""))
         for name in ("outage", "domain"):

@@ -7,16 +7,16 @@ import numpy as np
 from tieline.arrays import MW, Floats, Index, Prices
 from tieline.errors import InputError
 from tieline.grid.opf.rules import Lowered, RedispatchRules
-from tieline.grid.system import Dispatch, Segments
+from tieline.grid.system import Segments
 
-_ORDERED = 10.0  # times the cost of lost load: what a move gains by following a TSO's order
+_DISOBEYING = 10.0  # times the cost of lost load: the penalty for leaving an ordered output
 
 
 class Moves:
     """Every slice twice: first its move up, then its move down. Prices are for the first MW.
 
     `cost` is (moves), or (periods, moves) where units bid in a market or a refund goes by
-    the period. A unit whose output is ordered moves only that way, and as far as it can.
+    the period. A unit whose output is ordered starts from there, and leaves it as a last resort.
     """
 
     def __init__(self, segments: Segments, level: MW, rules: RedispatchRules) -> None:
@@ -28,9 +28,10 @@ class Moves:
         if rules.keep_curtailment:
             held = segments.system.generators.is_wind_or_sun[segments.generator]
             self.room[:, np.flatnonzero(held)] = 0.0
-        self._gain = np.zeros(2 * count)
-        if segments.system.ordered is not None:
-            self._follow(segments.system.ordered)
+        self._held = np.zeros(2 * count)
+        if (ordered := segments.system.ordered) is not None:
+            is_fixed = segments.of_generators(np.isfinite(ordered[0]) * 1.0)[self.slice]
+            self._held = is_fixed * _DISOBEYING * segments.system.lost_load_cost
         self.true_cost = self.sign * segments.cost[self.slice]
         self.curved: Index = np.flatnonzero(segments.slope[self.slice] > 0)
         self.cost = self._price(segments.cost, segments.cost)
@@ -55,14 +56,6 @@ class Moves:
         up, down = np.split(moved, 2, axis=1)
         return self.level + up - down
 
-    def _follow(self, ordered: MW) -> None:
-        segments, none = self.segments, np.zeros((len(ordered), 0))
-        is_fixed = segments.of_generators(np.isfinite(ordered[0]) * 1.0)[self.slice] > 0
-        wanted = segments.level(Dispatch(np.nan_to_num(ordered), segments.system.demand, none))
-        way = np.concatenate([wanted - self.level, self.level - wanted], axis=1).clip(0)
-        self.room = np.where(is_fixed, way, self.room)
-        self._gain = is_fixed * _ORDERED * segments.system.lost_load_cost
-
     def _price(self, cost_up: Prices, cost_down: Prices) -> Floats:
         segments, rules = self.segments, self.rules
         of_unit = np.arange(len(segments.bus)) < len(segments.generator)
@@ -82,5 +75,5 @@ class Moves:
         elif segments.system.margins is not None:
             more, less = segments.of_generators(segments.system.margins)
             up, refund = up + more, refund - less
-        steering = self.charge + self.sign * segments.penalty[self.slice] - self._gain
+        steering = self.charge + self.sign * segments.penalty[self.slice] + self._held
         return np.concatenate([up, -refund], axis=-1) + steering

@@ -70,7 +70,7 @@ class Redispatcher:
             return self._whole_day_alone(system, schedule, conditions)
         if system.generators.is_intertemporal:
             return self.whole_day(system, schedule, conditions, _INSECURE, commit=True)
-        network, (moves, injection) = self.network, self._moves(system, schedule, conditions)
+        network, (moves, injection, owed) = self.network, self._moves(system, schedule, conditions)
         segments = moves.segments
         own_column = np.zeros(len(moves.sign))
         own_column[moves.curved] = 1 + moves.curved
@@ -97,7 +97,7 @@ class Redispatcher:
             np.hstack([0 * room, least, 0 * most_help]),
             np.hstack([room, most, most_help]),
         )
-        required = np.hstack([-injection @ self._islands.T, np.zeros((periods, helps // 2))])
+        required = np.hstack([-injection @ self._islands.T, owed])
         prices_of_moves = None
         if moves.cost.ndim > 1:
             others = np.tile(programme.cost[len(pool) :], (periods, 1))
@@ -167,7 +167,7 @@ class Redispatcher:
         commit: bool,
     ) -> Redispatch:
         """All periods at once. Links that must keep their schedules leave them only at need."""
-        network, (moves, injection) = self.network, self._moves(system, schedule, conditions)
+        network, (moves, injection, owed) = self.network, self._moves(system, schedule, conditions)
         segments = moves.segments
         day = HorizonProgramme(moves, moves.bus, network.buses)
         lp, flow, way = day.lp, schedule.link_flow, np.array([1.0, -1.0])[:, None, None]
@@ -178,7 +178,7 @@ class Redispatcher:
         )
         surplus = injection @ self._islands.T
         lp.put(lp.rows(-surplus, -surplus)[:, network.island], day.change)
-        positions = lp.rows(0.0, np.zeros((len(flow), len(self._blocs))))
+        positions = lp.rows(owed, owed)
         help_ = lp.columns(
             0.0, np.full((2, *positions.shape), np.inf), self._help_cost or system.lost_load_cost
         )
@@ -198,15 +198,20 @@ class Redispatcher:
 
     def _moves(
         self, system: System, schedule: Dispatch, conditions: Sequence[Conditions]
-    ) -> tuple[Moves, MW]:
-        """And the injections that they start from: the schedule's, as far as it is possible."""
+    ) -> tuple[Moves, MW, MW]:
+        """The possible moves, the injections that they start from, and what they must add in each
+        bloc. They start from the schedule as far as it is possible, with any ordered outputs."""
         segments = Segments(system.with_reserves(conditions))
-        level = segments.level(schedule)
+        level, owed = segments.level(schedule), np.zeros((len(conditions), len(self._blocs)))
+        if system.ordered is not None:
+            output = np.where(np.isnan(system.ordered), schedule.output, system.ordered)
+            scheduled, level = level, segments.level(replace(schedule, output=output))
+            owed = (scheduled - level) @ self._blocs[:, segments.bus].T
         start = segments.dispatch(level, schedule.link_flow)
         moves = Moves(segments, level, self.rules)
         if self._alone is not None:
             moves.room *= self._alone[moves.bus] & (moves.slice < len(segments.generator))
-        return moves, start.ac_injection(system.generators.bus, self.network)
+        return moves, start.ac_injection(system.generators.bus, self.network), owed
 
     def _build(
         self, bus: Index, sign: Floats, cost: Floats, curved: Index, lost_load_cost: float

@@ -1,6 +1,6 @@
 """Arrays with their labels: shown to a policy as frames, and read back from its answers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -37,10 +37,10 @@ class ByItem(Labelled):
     def read(self, answer: Any, usual: Floats, least: float, most: float) -> Floats:
         """A value for each id, from one number for all, or a Series or a dictionary for some."""
         if isinstance(answer, Mapping | pd.Series):
-            whole = pd.Series(
-                dict(zip(self.ids.tolist(), usual.tolist(), strict=True)) | dict(answer)
-            )
-            answer = _in_order(whole, self.ids, self.what, 0)
+            given, ids = dict(answer), self.ids.tolist()
+            for label in (label for label in given if label not in ids):
+                raise _unknown(self.what, label, ids)
+            answer = [given.get(own, value) for own, value in zip(ids, usual, strict=True)]
         values = _numbers(answer, usual.shape, f"one number, or one for each {self.what}")
         for item in np.flatnonzero(~((values >= least) & (values <= most) | (values == usual)))[:1]:
             raise InputError(
@@ -70,9 +70,9 @@ class ByPeriod(Labelled):
         most: Floats | float = np.inf,
         unlimited: bool = False,
     ) -> Floats:
-        """(periods, ids), from a frame with these labels in any order, an array of that shape,
-        a Series or a dictionary by id, or one number for all. It must lie within the limits, and be
-        finite unless it may be `unlimited`."""
+        """(periods, ids), from a frame with these labels in any order, an array of that shape, a
+        Series, a dictionary or a row by id, or one number for all. It must lie within the limits,
+        and be finite unless it may be `unlimited`."""
         shape, times = self.values.shape, self.day.times
         if isinstance(answer, Mapping):
             answer = pd.Series(answer)
@@ -105,17 +105,21 @@ def _numbers(answer: Any, shape: tuple[int, ...], expected: str) -> Floats:
     with suppress(TypeError, ValueError):
         if answer is not None and not isinstance(answer, str | bool):
             values = np.array(answer, dtype=float)
-            if values.shape in (shape, ()):
+            if values.shape in (shape, shape[1:], ()):
                 return np.broadcast_to(values, shape)
             found = f"the shape {values.shape}"
     raise InputError(f"found {found}; expected {expected}")
 
 
+def _unknown(what: str, label: object, known: Iterable[str]) -> InputError:
+    hint = did_you_mean(str(label), known)
+    return InputError(f'there is no {what} "{label}" among its own.{hint}')
+
+
 def _in_order(table: Any, labels: Any, what: str, axis: int) -> Any:
     given, wanted = table.axes[axis], pd.Index(labels)
     for label in given[~given.isin(wanted)][:1]:
-        hint = did_you_mean(str(label), wanted.astype(str)) * (what != "period")
-        raise InputError(f'there is no {what} "{label}" among its own.{hint}')
+        raise _unknown(what, label, wanted.astype(str) if what != "period" else ())
     for label in given[given.duplicated()][:1]:
         raise InputError(f'the {what} "{label}" comes twice')
     for label in wanted[~wanted.isin(given)][:1]:
