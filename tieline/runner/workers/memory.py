@@ -21,7 +21,13 @@ def sweeping() -> Iterator[Callable[[], object]]:
     gc.freeze()
     gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN), *usual[1:])
     try:
-        yield gc.collect
+        yield _collect
     finally:
         gc.set_threshold(*usual)
         gc.unfreeze()
+
+
+def _collect() -> None:
+    """Twice: the grids' factors are let go only when the messages that describe them have gone."""
+    gc.collect()
+    gc.collect()
