@@ -138,3 +138,15 @@ def test_each_later_gate_has_smaller_errors_and_less_balancing(capsys):
     assert rows["today"][1] == approx(
         tieline.run(names["common"]).summary["balancing_mwh"], abs=0.6
     )
+
+
+def test_the_scripts_in_the_manual_of_agents_do_what_it_says():
+    text = (ROOT / "docs" / "agents.md").read_text(encoding="utf-8")
+    results = []
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        exec(block, names := {"__name__": __name__})
+        results.append(names.get("result"))
+    dearer, levied, _, stepped = results
+    assert dearer.summary["consumer_payments"] > levied.summary["consumer_payments"]
+    assert levied.ledger.query("kind == 'levy'").amount.tolist() == [700, 700]
+    assert stepped.totals.equals(tieline.run({"case": "rts-gmlc", "days": 1}).totals)

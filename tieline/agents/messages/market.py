@@ -29,7 +29,7 @@ class OrderSubmission(Message):
 
     @property
     def of_generator(self) -> Index:
-        """Or -1."""
+        """Each step's generator, or -1 where none is given."""
         return np.full(len(self.orders.steps), -1) if self.generator is None else self.generator
 
     def summary(self) -> str:

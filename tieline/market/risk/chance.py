@@ -69,7 +69,7 @@ class Cover:
 def clear_at_risk(
     auction: Auction, book: Book, responsive: Mask, risk: Risk, known: Cones | None = None
 ) -> tuple[Clearing, Cover, MW]:
-    """Also returns the reserve that each step holds, both ways.
+    """The chance-constrained clearing, its cover, and the reserve that each step holds both ways.
 
     The cone programme gives reserves and prices. With the reserves fixed the book is an ordinary
     one, whose clearing settles ties by the usual rules. `known` keeps this book's programmes.

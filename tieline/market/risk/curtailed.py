@@ -31,7 +31,7 @@ def clear_curtailed(
     steps, sells, known = book.orders.steps, unit >= 0, Cones()
 
     def cleared(at_risk: Risk) -> tuple[tuple[Clearing, Cover, MW], MW]:
-        """And how much smaller that makes each unit's deviation."""
+        """The clearing at that risk, and how much smaller it makes each unit's deviation."""
         done, unsold = clear_at_risk(auction, book, responsive, at_risk, known), 0 * errors.of_units
         left = steps.quantity - done[0].acceptance.steps
         np.add.at(unsold, (steps.period[sells], unit[sells]), left[sells])

@@ -49,8 +49,11 @@ def optimal_vertices(
     upper: Floats,
     start: Vertices | None = None,
 ) -> tuple[Vertices, Mask]:
-    """And which are proved optimal. The last columns of `matrix` are the unit matrix, at no
-    cost. `start` is the answer without some last rows and their columns."""
+    """Solve each period's LP. Return the solutions, and a mask of those proved optimal.
+
+    The last columns of `matrix` are the unit matrix, at no cost. `start` is the answer without
+    some last rows and their columns.
+    """
     (count, rows), variables = top.shape, matrix.shape[1]
     boxed = np.isfinite(np.where(cost < 0, upper, 0.0) - lower).min(axis=1)
     if not boxed.all():
