@@ -67,7 +67,7 @@ class Replays:
             market.link_flow,
         )
         series = available, wanted(demand, lived.declined), rules.lost_load_cost, day.hours
-        margins = gathered(page.every(UnitSchedule), "margins", len(units))
+        margins = gathered(page.every(UnitSchedule), "margins", np.arange(len(units)))
         system = System(units, *series, lived.states[0], margins=margins, times=day.local_times)
         done = operate(self._room, page[Operated].ahead, system, metered)
 

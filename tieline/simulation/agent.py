@@ -134,7 +134,7 @@ class Agent(mesa.Agent):
     def balance(self, day: Day) -> float:
         """What this agent has received for a day so far, less what it has paid."""
         accounts = balances(self.model.page(day).every(Payment)).items()
-        return sum(got for own, got in accounts if Address(own.agent, own.role) == self.address)
+        return sum(got for own, got in accounts if own.holder == self.address)
 
     def position(self, day: Day) -> pd.DataFrame:
         """The MW that this agent must inject, by period and zone, after its trades and the TSOs'

@@ -125,8 +125,8 @@ class Page:
         return self._by_kind[kind][0]
 
 
-def gathered(entries: Sequence[Any], name: str, size: int) -> Floats | None:
-    """A field of entries that each cover some `items`, as one array (..., size). None if no entry
-    has the field filled."""
+def gathered(entries: Sequence[Any], name: str, numbers: Index) -> Floats | None:
+    """A field of entries that each cover some `items`, as one array (..., sorted numbers). None if
+    no entry has the field filled."""
     parts = [(own.items, values) for own in entries if (values := getattr(own, name)) is not None]
-    return placed(np.arange(size), parts)
+    return placed(numbers, parts)

@@ -15,6 +15,10 @@ class Account:
     role: str
     zone: str = ""
 
+    @property
+    def holder(self) -> "Address":
+        return Address(self.agent, self.role)
+
 
 @lru_cache(10_000)
 def account(agent: str, role: str, zone: str) -> Account:

@@ -68,7 +68,7 @@ class World(mesa.Model):
             clock.step()
             while self._asked:
                 decision, wait = self._asked.pop(0)
-                if not self.failure or decision.day.number < self.failure.day.number:
+                if self._is_before_failure(decision.day):
                     yield decision
                     wait.end(outcome_of(decision), priority=URGENT)
             while told < len(self.closed):
@@ -119,7 +119,7 @@ class World(mesa.Model):
 
     def _parties(self, entry: object) -> Iterable[Address]:
         if isinstance(entry, Payment):
-            return [Address(own.agent, own.role) for own in (entry.payer, entry.payee)]
+            return [entry.payer.holder, entry.payee.holder]
         if isinstance(entry, Change):
             return [entry.party]
         return self.pasts if isinstance(entry, SessionPrices) else ()
@@ -140,7 +140,7 @@ class World(mesa.Model):
         self._day_of.update(dict.fromkeys(processes, day))
         yield self.clock.all_of([*processes, *filter(None, [before])])
         yield self._until(day.clock(self.timeline.minutes(CLOSED)))
-        if not self.failure or day.number < self.failure.day.number:
+        if self._is_before_failure(day):
             self.post.discard(day)
             self.closed.append(self._open.pop(day))
 
@@ -163,11 +163,14 @@ class World(mesa.Model):
             self._fail(day, _placed(error, f"{agent.name}, {day}"))
         self._working[day].remove(agent.address)
 
+    def _is_before_failure(self, day: Day) -> bool:
+        return not self.failure or day.number < self.failure.day.number
+
     def _is_next(self, day: Day) -> bool:
         return day is self.days[len(self.closed)]
 
     def _fail(self, day: Day, error: Exception) -> None:
-        if not self.failure or day.number < self.failure.day.number:
+        if self._is_before_failure(day):
             self.failure = Failure(day, error)
 
     def _stall(self, day: Day) -> InputError:

@@ -80,12 +80,12 @@ class Assessment:
 
     def of_units(self, name: str) -> Floats:
         """(periods, generators): a field of the companies' schedules."""
-        size = len(self.inputs.case.generators)
-        return self.joined(lambda page: gathered(page.every(UnitSchedule), name, size))
+        units = np.arange(len(self.inputs.case.generators))
+        return self.joined(lambda page: gathered(page.every(UnitSchedule), name, units))
 
     def _of_buses(self, name: str) -> Floats:
-        size = len(self.inputs.case.buses)
-        return self.joined(lambda page: gathered(page.every(DemandSchedule), name, size))
+        buses = np.arange(len(self.inputs.case.buses))
+        return self.joined(lambda page: gathered(page.every(DemandSchedule), name, buses))
 
     def _nominated(self, name: str) -> tuple[MW, MW]:
         return self.of_units(name), self._of_buses(name)
@@ -100,7 +100,7 @@ class Assessment:
                 return own.sender.role == role
 
             return self.joined(
-                lambda page: gathered([*filter(counts, page.every(kind))], name, size)
+                lambda page: gathered([*filter(counts, page.every(kind))], name, np.arange(size))
             )
 
         case = self.inputs.case

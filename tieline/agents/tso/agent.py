@@ -34,9 +34,9 @@ from tieline.agents.messages import (
 from tieline.agents.questions.capacity import GridModelQuestion, MarginsQuestion, NtcQuestion
 from tieline.agents.questions.redispatch import RedispatchQuestion
 from tieline.agents.questions.validation import OwnCnecs, ValidationQuestion
-from tieline.agents.tso.delivery import Delivery, gather, given
+from tieline.agents.tso.delivery import Delivery, gather
 from tieline.agents.tso.rules import Assets, TsoRules
-from tieline.arrays import Index, placed
+from tieline.arrays import Index
 from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook
 from tieline.capacity.base_case import (
     REFERENCE_DAYS,
@@ -53,6 +53,7 @@ from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch
 from tieline.operation.balancing import wanted
 from tieline.simulation.agent import Agent
+from tieline.simulation.journal import gathered
 from tieline.simulation.parties import Address
 from tieline.simulation.sealing import sealed
 from tieline.simulation.timeline import Day
@@ -206,7 +207,7 @@ class Tso(Agent):
         if self.reference_days:
             self.reference_days.write(day, (day.time_of_day, now.dispatch.output))
         more = "reserve", "margins", "undelivered"
-        of_units = (placed(generator, given(generation, name)) for name in more)
+        of_units = (gathered(generation, name, generator) for name in more)
         self.send(COORDINATOR, AreaSchedule(day, now, *of_units))
         if self.rules.metered:
             units = yield from self.collect(Metering, day, self.companies)

@@ -17,7 +17,7 @@ from tieline.agents.messages import (
     Statement,
     UnitSchedule,
 )
-from tieline.arrays import MW, Floats, Index, placed
+from tieline.arrays import MW, Floats, Index
 from tieline.capacity.areas import IndividualGridModel
 from tieline.market.settlement import (
     ACTIONS,
@@ -26,7 +26,7 @@ from tieline.market.settlement import (
     payments_by_zone,
 )
 from tieline.simulation.agent import Agent
-from tieline.simulation.journal import ENERGY, Activation, Payment
+from tieline.simulation.journal import ENERGY, Activation, Payment, gathered
 from tieline.simulation.parties import Account
 from tieline.simulation.timeline import SETTLEMENT, Day
 from tieline.simulation.waiting import Process
@@ -46,11 +46,8 @@ class Delivery:
     def instruct(self) -> None:
         """Tell each participant its changes, and write them into the journal."""
         day, now, plan = self.day, self.now, self.plan
-        area, fleet, stages = (
-            self.now.outlook.area,
-            now.outlook.fleet,
-            (now.dispatch, plan.before, plan.after),
-        )
+        area, fleet = now.outlook.area, now.outlook.fleet
+        stages = now.dispatch, plan.before, plan.after
         for schedules, numbers, bus, sign, power in (
             (self.generation, fleet.generator, fleet.generators.bus, 1, [d.output for d in stages]),
             (self.consumption, area.bus, area.bus, -1, [d.served for d in stages]),
@@ -102,12 +99,7 @@ class Delivery:
             self.office.publish(Statement.of(day, payments))
 
 
-def given(messages: Sequence[Any], name: str) -> list[tuple[Index, Floats]]:
-    """The items of the messages that have a field filled, with that field."""
-    return [(sent.items, own) for sent in messages if (own := getattr(sent, name)) is not None]
-
-
 def gather(day: Day, numbers: Index, messages: Sequence[Any], name: str) -> MW:
     """(periods, numbers), from a field of messages that each cover some of the numbers."""
-    whole = placed(numbers, given(messages, name))
+    whole = gathered(messages, name, numbers)
     return np.zeros((day.periods, len(numbers))) if whole is None else whole

@@ -39,7 +39,7 @@ _SYSTEM: dict[str, Figure] = {
 
 
 def profit(played: Played, seat: Address) -> float:
-    own = (money for one, money in played.accounts.items() if Address(one.agent, one.role) == seat)
+    own = (money for one, money in played.accounts.items() if one.holder == seat)
     return float(sum(balance - cost for balance, cost in own))
 
 
@@ -55,7 +55,7 @@ def _own_figures(seat: Address | None) -> dict[str, Figure]:
             paid.amount * sign
             for paid in played.journal.every(Payment)
             for sign, one in ((1, paid.payee), (-1, paid.payer))
-            if paid.kind == kind and Address(one.agent, one.role) == seat
+            if paid.kind == kind and one.holder == seat
         )
 
     sales, moves = received(ENERGY), received(REDISPATCH)

@@ -28,7 +28,7 @@ class Past:
         for day, paid in self._every(Payment):
             own = totals.setdefault(day.date, {})
             for account, sign in ((paid.payee, 1), (paid.payer, -1)):
-                if Address(account.agent, account.role) == self.agent:
+                if account.holder == self.agent:
                     own[paid.kind] = own.get(paid.kind, 0.0) + sign * paid.amount
         frame = pd.DataFrame.from_dict(totals, "index", dtype=float)
         return frame.fillna(0.0).sort_index().rename_axis(index="date", columns="kind")
