@@ -4,7 +4,7 @@ Time is always the first axis: a day of dispatch has the shape (periods, generat
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from functools import cache
 from typing import Any, Self
 
@@ -28,15 +28,25 @@ def filled(value: float | str, *, added: bool = False) -> Any:
     return field(default=None, metadata={"fill": value, "added": added})
 
 
+def added() -> Any:
+    """A field that came after the first release, is None by default, and counts only if given."""
+    return field(default=None, metadata={"added": True})
+
+
+def says_nothing(own: Field[Any], value: Any) -> bool:
+    """Whether a field that was added after the first release holds only its default."""
+    if not own.metadata.get("added"):
+        return False
+    if "fill" not in own.metadata:
+        return isinstance(value, int | None) and value == own.default
+    fill = own.metadata["fill"]
+    return bool(np.all(value == fill if fill == fill else np.isnan(value)))
+
+
 def hashed_fields(record: Any) -> list[tuple[str, Any]]:
     """The names and values that identify a dataclass, the same in every release."""
-    return [
-        (own.name, values)
-        for own in fields(record)
-        for values in [getattr(record, own.name)]
-        if not own.metadata.get("added")
-        or not np.array_equal(values, np.full(len(values), own.metadata["fill"]), equal_nan=True)
-    ]
+    pairs = ((own, getattr(record, own.name)) for own in fields(record))
+    return [(own.name, value) for own, value in pairs if not says_nothing(own, value)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from tieline.formats.case_tables.series import (
     in_time_order,
     period_minutes,
     read_forecast,
+    read_fuel_prices,
     read_series,
 )
 from tieline.formats.case_tables.writer import FORMAT_VERSION, MANIFEST, write_case
@@ -27,15 +28,17 @@ from tieline.formats.tables.reader import (
     TableSpec,
     read_tables,
 )
-from tieline.grid.case import Buses, Case, Lines, Links
+from tieline.grid.case import Buses, Case, Lines, Links, Series
 
 __all__ = ["ReadOptions", "read_case", "write_case"]
 
 _TIME = (Column("time", "time"),)
 _MW = Column("", "number")
 _SHARE = Column("", "share")
+_INFLOW = Column("", "number", low=0)
+_PRICE = Column("", "number", default=math.nan)
 _PERIODS = MAX_PERIODS, "periods"
-_BUS, _UNIT = ("buses", "bus"), ("generators", "generator")
+_BUS, _UNIT, _STORE = ("buses", "bus"), ("generators", "generator"), ("storage", "storage")
 _ENDS = (Column("from_bus"), Column("to_bus"))
 
 TABLES = (
@@ -49,6 +52,7 @@ TABLES = (
             Column("lat", "number", required=False, default=math.nan, low=-90, high=90),
             Column("x", "number", required=False, default=math.nan),
             Column("y", "number", required=False, default=math.nan),
+            Column("country", required=False, default=""),
         ),
         limit=(MAX_BUSES, "buses"),
     ),
@@ -63,6 +67,7 @@ TABLES = (
             Column("shift_deg", "number", required=False, default=0.0),
             Column("kind", "choice", False, "line", choices=("line", "transformer")),
             Column("temporary_limit_mw", "number", required=False, default=math.nan, low=0),
+            Column("voltage_kv", "number", required=False, default=math.nan, low=0),
         ),
         may_be_empty=True,
     ),
@@ -79,6 +84,11 @@ TABLES = (
     TableSpec(
         "availability_forecast", _TIME, wide=_SHARE, wide_ids=_UNIT, required=False, limit=_PERIODS
     ),
+    *(
+        TableSpec(name, _TIME, wide=_INFLOW, wide_ids=_STORE, required=False, limit=_PERIODS)
+        for name in ("inflow", "inflow_forecast")
+    ),
+    TableSpec("fuel_prices", _TIME, wide=_PRICE, required=False, limit=_PERIODS),
     *annexes.TABLES,
 )
 
@@ -104,6 +114,12 @@ def read_case(path: Path, options: ReadOptions = AS_WRITTEN) -> tuple[Case, list
     demand = read_series(clock, clock, bus_table, "bus", default=0.0)
     availability = read_series(tables["availability"], clock, generator_table, "generator", 1.0)
     availability = replace(availability, width=len(generators))
+    inflow = read_series(tables["inflow"], clock, stores, "storage", default=0.0)
+    foreseen = read_forecast(tables["inflow_forecast"], clock, stores, "storage", inflow, notes)
+
+    def among_units(own: Series) -> Series:
+        return replace(own, items=own.items + len(generator_table), width=len(generators))
+
     case = Case(
         buses=buses,
         lines=lines,
@@ -126,6 +142,9 @@ def read_case(path: Path, options: ReadOptions = AS_WRITTEN) -> tuple[Case, list
         ),
         geographic="lon" in bus_table.given,
         annexes={spec.name: tables[spec.name] for spec in annexes.TABLES if len(tables[spec.name])},
+        fuel_prices=read_fuel_prices(tables["fuel_prices"], clock),
+        inflow=among_units(inflow) if len(inflow.items) else None,
+        inflow_forecast=foreseen and among_units(foreseen),
     )
     return case, notes
 
@@ -175,10 +194,10 @@ def _buses(table: Table, notes: list[str]) -> Buses:
     if {"lon", "x"} <= table.given:
         notes.append(f'{table.file}: ignored the columns "x" and "y" in favour of "lon" and "lat".')
     x, y = ("lon", "lat") if "lon" in table.given else ("x", "y")
-    table.require_one_spelling("zone")
-    table.require_one_spelling("tso")
+    for column in ("zone", "tso", "country"):
+        table.require_one_spelling(column)
     tso = np.where(table["tso"] == "", table["zone"], table["tso"])
-    return Buses(table["bus"], table["zone"], tso, table[x], table[y])
+    return Buses(table["bus"], table["zone"], tso, table[x], table[y], country=table["country"])
 
 
 def _lines(table: Table, buses: Table) -> Lines:
@@ -206,7 +225,8 @@ def _lines(table: Table, buses: Table) -> Lines:
         'found {temporary_limit_mw}, expected at least the limit of "{line}" after an outage.',
     )
     others = table["shift_deg"], table["kind"], table["temporary_limit_mw"] / emergency
-    return Lines(table["line"], from_bus, to_bus, table["reactance"], limit, emergency, *others)
+    ends = table["line"], from_bus, to_bus
+    return Lines(*ends, table["reactance"], limit, emergency, *others, table["voltage_kv"])
 
 
 def _links(table: Table, buses: Table) -> Links:

@@ -3,10 +3,12 @@
 import base64
 import json
 from collections.abc import Iterable
-from dataclasses import Field, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
+
+from tieline.arrays import says_nothing
 
 
 def encode(value: Any) -> str:
@@ -45,11 +47,6 @@ def _stored_name(kind: type) -> str:
     return vars(kind).get("stored_as", kind.__name__)
 
 
-def _goes_unsaid(field: Field[Any], value: Any) -> bool:
-    """A number that was added after the first release is written only if it is not the default."""
-    return bool(field.metadata.get("added")) and isinstance(value, int) and value == field.default
-
-
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         kept = value[:1] if len(value) and (value == value[0]).all() else value  # equal rows once
@@ -61,7 +58,7 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value):
         parts = ((own, getattr(value, own.name)) for own in fields(value))
         return {"@": _stored_name(type(value))} | {
-            own.name: _plain(part) for own, part in parts if not _goes_unsaid(own, part)
+            own.name: _plain(part) for own, part in parts if not says_nothing(own, part)
         }
     if isinstance(value, dict):
         return {"@": "map", "items": _plain(list(value.items()))}

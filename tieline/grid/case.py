@@ -12,7 +12,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from tieline.arrays import MW, Columns, Floats, Index, Mask, Prices, Text, filled
+from tieline.arrays import MW, Columns, Floats, Index, Mask, Prices, Text, added, filled
+from tieline.grid.fuels import FuelPrices
 
 _WIND_OR_SUN = re.compile(r"wind|solar|pv|photovolt", re.IGNORECASE)
 _NUCLEAR = re.compile(r"nuclear", re.IGNORECASE)
@@ -26,6 +27,7 @@ class Buses(Columns):
     x: Floats  # longitude or x; NaN where the case gives none
     y: Floats
     pickup_mw: MW = filled(0.0)  # the capacity that makes up for a lost injection
+    country: Text = filled("", added=True)  # empty where the TSO's area stands for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Lines(Columns):
     shift_deg: Floats
     kind: Text = filled("line")
     temporary_factor: Floats = filled(np.nan)  # on the emergency limit, until curative actions work
+    voltage_kv: Floats = filled(np.nan, added=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,9 @@ class Generators(Columns):
     curtailment_cost: Prices = filled(0.0)  # the scenario's, per MWh unused; no true cost
     dispatchable: Floats = filled(np.nan, added=True)  # 1 or 0, or NaN if the case does not say
     charge_cost: Prices = filled(0.0, added=True)  # per MWh that a store takes
-    final_mwh: Floats = filled(np.nan, added=True)  # the least in store at the end of a day
+    final_mwh: Floats = filled(np.nan, added=True)  # the least in store when the run ends
+    fuel: Text = filled("", added=True)
+    efficiency: Floats = filled(np.nan, added=True)  # MWh of output per MWh of fuel; NaN is 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -178,3 +183,6 @@ class Case:
     availability_forecast: Series | None = None
     geographic: bool = False  # whether x and y are longitude and latitude
     annexes: Mapping[str, Any] = field(default_factory=dict)  # further tables, as they were read
+    fuel_prices: FuelPrices | None = added()
+    inflow: Series | None = added()  # MW into each store, by its place among the generators
+    inflow_forecast: Series | None = added()

@@ -69,8 +69,13 @@ class Inputs:
 
     def hash(self) -> str:
         """Of the case's values and the rules, wherever the files lie and however they are saved.
-        The usual session does not count, so that a hash stays what it was in earlier releases."""
-        rules = self.scenario.model_dump(mode="json", exclude={"case", "files", "changes"})
+        Keys that came after the first release count only where they are set, so that a hash
+        stays what it was. Those that change the case count through it."""
+        in_case = {"case", "files", "changes", "fuels", "support"}
+        rules = self.scenario.model_dump(mode="json", exclude=in_case)
+        for key in ("overload_penalty", "lift_limits_below_kv"):
+            if rules["grid"][key] is None:
+                del rules["grid"][key]
         if rules["session"] == {DAY_AHEAD: {"gate": USUAL_GATE}}:
             del rules["session"]
         return digest(rules, self.case_hash, self.code_hash + self.answers)

@@ -8,6 +8,7 @@ from tieline.arrays import MW, Prices, Text
 from tieline.formats.files.spec import Column, TableSpec, optional
 from tieline.formats.tables.table import Table
 from tieline.grid.case import Generators
+from tieline.grid.fuels import CO2
 
 _OWNER = Column("owner", required=False, default="")
 # Each is a field of `Generators` with the same name and default.
@@ -22,6 +23,8 @@ OPTIONAL = (
     optional("min_up_h", 0.0, low=0),
     optional("min_down_h", 0.0, low=0),
     optional("ramp_mw_per_h", math.inf, low=0),
+    Column("fuel", required=False, default=""),
+    optional("efficiency", math.nan, "share"),
 )
 _YES, _NO = ("true", "yes", "1", "1.0"), ("false", "no", "0", "0.0")
 _DISPATCHABLE = Column("dispatchable", "choice", required=False, default="", choices=_YES + _NO)
@@ -42,6 +45,8 @@ TABLES = (
             *(Column("capacity_mw", "number", low=0), Column("cost", "number"), _OWNER, *OPTIONAL),
             _DISPATCHABLE,
         ),
+        subject="generator",
+        subject_of=("efficiency",),
     ),
     TableSpec(
         "cost_curves",
@@ -56,6 +61,8 @@ TABLES = (
             *(Column("energy_mwh", "number", low=0), optional("charge_mw", math.nan, low=0)),
             *(*OF_STORES, _OWNER, Column("technology", required=False, default="storage")),
         ),
+        subject="storage",
+        subject_of=("charge_efficiency", "discharge_efficiency"),
         required=False,
         may_be_empty=True,
     ),
@@ -72,6 +79,13 @@ def read_units(plants: Table, curves: Table, stores: Table, buses: Table) -> Gen
             "{capacity_mw}.",
         )
     plants.refuse(plants["ramp_mw_per_h"] == 0, "ramp_mw_per_h", "found 0. A blank means no limit.")
+    problem = 'found 0, expected more than 0 for "{generator}".'
+    plants.refuse(plants["efficiency"] == 0, "efficiency", problem)
+    plants.refuse(
+        np.strings.lower(plants["fuel"]) == CO2,
+        "fuel",
+        'found "{fuel}", which is no fuel. Emissions go into co2_t_per_mwh.',
+    )
     curve_mw, curve_cost = _curves(curves, plants)
     generators = Generators(
         id=plants["generator"],
@@ -133,7 +147,7 @@ def _stores(table: Table, plants: Table, buses: Table, steps: int) -> Generators
         f'"{{storage}}" is a duplicate: a generator in {plants.file} has the same id.',
     )
     for column in ("energy_mwh", "charge_efficiency", "discharge_efficiency"):
-        table.refuse(table[column] == 0, column, "found 0, expected more than 0.")
+        table.refuse(table[column] == 0, column, 'found 0, expected more than 0 for "{storage}".')
     for column in ("initial_mwh", "final_mwh"):
         problem = f"found {{{column}}}, expected at most energy_mwh, {{energy_mwh}}."
         table.refuse(table[column] > table["energy_mwh"], column, problem)

@@ -10,6 +10,7 @@ from tieline.arrays import Index
 from tieline.errors import InputError
 from tieline.formats.tables.table import Table
 from tieline.grid.case import Series
+from tieline.grid.fuels import FuelPrices
 
 _STEPS = (15, 30, 60)
 _CLOCK_CHANGE = ' If the clocks change here, set timezone, as in timezone = "Europe/Brussels".'
@@ -90,14 +91,36 @@ def read_forecast(
     return replace(forecast, items=items[order], values=np.ascontiguousarray(values[:, order]))
 
 
-def _require_same_times(table: Table, clock: Table) -> None:
-    times, expected = table["time"], clock["time"]
-    if (times.tz is None) != (expected.tz is None):
-        with_offset, without = (clock, table) if times.tz is None else (table, clock)
+def read_fuel_prices(table: Table, clock: Table) -> FuelPrices | None:
+    """The prices in force when each period of `clock` starts. A blank keeps the price above it."""
+    if not table.given:
+        return None
+    if not table.wide_names:
+        raise table.header_error('found only "time", expected a column for each fuel, or "co2".')
+    names, seen = np.array(table.wide_names), dict[str, str]()
+    for name in table.wide_names:
+        if seen.setdefault(name.casefold(), name) != name:
+            raise table.header_error(
+                f'the column "{seen[name.casefold()]}" appears twice, the second time as "{name}".'
+            )
+    table, order = in_time_order(table), np.argsort(names)
+    _require_same_offsets(table, clock)
+    prices = pd.DataFrame(table.wide[:, order], table["time"]).ffill()
+    return FuelPrices(names[order], prices.reindex(clock["time"], method="ffill").to_numpy())
+
+
+def _require_same_offsets(table: Table, clock: Table) -> None:
+    if (table["time"].tz is None) != (clock["time"].tz is None):
+        with_offset, without = (clock, table) if table["time"].tz is None else (table, clock)
         raise InputError(
             f"{table.file}, time: {with_offset.file} gives UTC offsets and {without.file} does "
             "not. Write both alike, or set timezone to the zone of the times without an offset."
         )
+
+
+def _require_same_times(table: Table, clock: Table) -> None:
+    times, expected = table["time"], clock["time"]
+    _require_same_offsets(table, clock)
     rule = f"Every series needs the same times as {clock.file}."
     if (at := table.first(~np.isin(times.asi8, expected.asi8))) is not None:
         raise table.error(at, "time", f"{_shown(times[at])} is not in {clock.file}. {rule}")

@@ -21,7 +21,10 @@ from tieline.grid.case import Case, Generators, Series
 
 FORMAT_VERSION = 1
 MANIFEST = "case.toml"
-SERIES = ("demand", "availability", "demand_forecast", "availability_forecast")
+SERIES = (
+    *("demand", "availability", "demand_forecast", "availability_forecast"),
+    *("inflow", "inflow_forecast", "fuel_prices"),
+)
 
 
 def write_case(case: Case, folder: Path) -> None:
@@ -50,7 +53,10 @@ def case_tables(case: Case) -> dict[str, pd.DataFrame]:
     for name, actual, forecast, ids in (
         ("demand", case.demand, case.demand_forecast, case.buses.id),
         ("availability", case.availability, case.availability_forecast, case.generators.id),
+        ("inflow", case.inflow, case.inflow_forecast, case.generators.id),
     ):
+        if actual is None:
+            continue
         if len(actual.items):
             tables[name] = _series_table(case, actual, actual.items, ids)
         elif name == "demand":
@@ -58,6 +64,11 @@ def case_tables(case: Case) -> dict[str, pd.DataFrame]:
         if forecast is not None:
             items = np.union1d(forecast.items, actual.items)
             tables[f"{name}_forecast"] = _series_table(case, forecast, items, ids)
+    if (fuels := case.fuel_prices) is not None:
+        prices = pd.DataFrame(fuels.values, columns=fuels.names)
+        changes = (prices.ne(prices.shift()) & prices.notna()).any(axis=1) | (prices.index == 0)
+        prices.insert(0, "time", case.times, allow_duplicates=True)
+        tables["fuel_prices"] = prices[changes].reset_index(drop=True)
     return tables
 
 
@@ -87,9 +98,11 @@ def _grid_tables(case: Case) -> dict[str, dict[str, Any]]:
         )
     x, y = ("lon", "lat") if case.geographic else ("x", "y")
     places = {} if np.isnan(buses.x).all() and not case.geographic else {x: buses.x, y: buses.y}
+    countries = {"country": buses.country} if buses.country.any() else {}
+    voltages = {} if np.isnan(lines.voltage_kv).all() else {"voltage_kv": lines.voltage_kv}
     same = lines.emergency_limit_mw == lines.limit_mw
     return {
-        "buses": {"bus": buses.id, "zone": buses.zone, "tso": buses.tso, **places},
+        "buses": {"bus": buses.id, "zone": buses.zone, "tso": buses.tso, **places, **countries},
         "lines": {
             "line": lines.id,
             "from_bus": buses.id[lines.from_bus],
@@ -100,6 +113,7 @@ def _grid_tables(case: Case) -> dict[str, dict[str, Any]]:
             "shift_deg": lines.shift_deg,
             "kind": lines.kind,
             "temporary_limit_mw": lines.temporary_factor * lines.emergency_limit_mw,
+            **voltages,
         },
         "links": {
             "link": links.id,
@@ -119,8 +133,11 @@ def _unit_tables(units: Generators, bus_ids: Text) -> dict[str, dict[str, Any]]:
         columns = {key: part.id, "bus": bus_ids[part.bus], "technology": part.technology, **more}
         for column in optional:
             values = getattr(part, column.name)
-            if ((values != column.default) & ~np.isnan(values)).any():
-                columns[column.name] = np.where(np.isinf(values), np.nan, values)
+            if ((values != column.default) & ~pd.isna(values)).any():
+                is_text = column.kind == "text"
+                columns[column.name] = (
+                    values if is_text else np.where(np.isinf(values), np.nan, values)
+                )
         if not np.isnan(part.dispatchable).all():
             said = [part.dispatchable == 1, part.dispatchable == 0]
             columns["dispatchable"] = np.select(said, ["true", "false"], "")
@@ -149,7 +166,7 @@ def _write_series(table: pd.DataFrame, path: Path) -> None:
     """Arrow writes numbers many times faster than pandas."""
     write_csv(table[:0], path)
     times = pa.array([time.isoformat(sep=" ") for time in table.iloc[:, 0]])
-    values = map(pa.array, table.iloc[:, 1:].to_numpy().T)
+    values = (pa.array(own, from_pandas=True) for own in table.iloc[:, 1:].to_numpy().T)
     with writing(path), path.open("ab") as file:
         options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
         pyarrow.csv.write_csv(pa.table([times, *values], names=list(table)), file, options)

@@ -44,6 +44,7 @@ class TableSpec:
     subject: str | None = None  # the column of ids by which errors name a row's item
     limit: tuple[int, str] = (MAX_CELLS, "rows")  # the most rows, and what they are called
     wide_ids: tuple[str, str] | None = None
+    subject_of: tuple[str, ...] = ()  # if given, the only columns whose errors name the subject
 
     def check_size(self, file: str, rows: int, columns: int) -> None:
         check_count(file, rows, *self.limit)

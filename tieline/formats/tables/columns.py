@@ -38,7 +38,8 @@ def interpret(
     if spec.subject:
         items = declared[spec.subject]
         for group in (declared, wide):
-            others = {name: cells for name, cells in group.items() if cells is not items}
+            named = group.keys() & (spec.subject_of or group)
+            others = {name: group[name] for name in named if group[name] is not items}
             group |= {name: replace(c, subject=(spec.subject, items)) for name, c in others.items()}
     if not len(sheet.rows) and not spec.may_be_empty:
         raise InputError(f"{sheet.file} has a header but no rows. Expected at least one.")
@@ -62,7 +63,8 @@ def interpret(
         for position, cells in enumerate(wide.values()):
             matrix[position] = numbers.read(cells, spec.wide)
     place = sheet.file, sheet.header_row, sheet.rows
-    table = Table(*place, columns, frozenset(declared), (*wide,), matrix.T, spec.subject)
+    subject = None if spec.subject_of else spec.subject
+    table = Table(*place, columns, frozenset(declared), (*wide,), matrix.T, subject)
     _refuse_totals(table, spec)
     return table
 

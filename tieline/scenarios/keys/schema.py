@@ -51,6 +51,8 @@ class Grid(Section):
     temporary_factor: Annotated[float, Field(ge=1, le=5)] = 1.2
     line_scale: Positive = 1.0
     contingencies: ContingencyKinds = ["lines", "transformers", "listed"]
+    overload_penalty: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    lift_limits_below_kv: Positive | None = None
 
 
 class OwnCapacity(Section):
@@ -208,6 +210,17 @@ class Sharing(Section):
     decompose: Literal["overloaded", "all", "none"] = "overloaded"
 
 
+class Fuels(Section):
+    prices: dict[str, Annotated[float, Field(ge=-1e6, le=1e6)]] = {}
+    scale: dict[str, Annotated[float, Field(ge=0, le=1000)]] = {}
+
+
+class Support(Section):
+    scheme: Literal["none", "feed-in-tariff", "fixed-premium", "sliding-premium", "two-way-cfd"]
+    price: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    at_negative_prices: bool = True
+
+
 class Session(Section):
     gate: Gate = USUAL_GATE
 
@@ -220,7 +233,7 @@ def _with_day_ahead(sessions: dict[str, Session]) -> dict[str, Session]:
     return {DAY_AHEAD: next(iter(sessions.values()), Session())}
 
 
-NAMED_SECTIONS = ("session", "tso", "company", "supplier")
+NAMED_SECTIONS = ("session", "tso", "company", "supplier", "support")
 
 
 class Scenario(Section):
@@ -235,6 +248,8 @@ class Scenario(Section):
     files: Files = Files()
     changes: Changes = Changes()
     session: Annotated[dict[str, Session], AfterValidator(_with_day_ahead)] = _with_day_ahead({})
+    fuels: Fuels = Fuels()
+    support: dict[str, Support] = {}
     grid: Grid = Grid()
     capacity: Capacity = Capacity()
     actions: Actions = Actions()
