@@ -4,8 +4,8 @@ import numpy as np
 from pytest import approx
 from scipy import sparse
 
-from tieline.solver.horizon.sparse_face import SparseFace
 from tieline.solver.linear import Builder
+from tieline.solver.tie_breaking.sparse_face import SparseFace
 
 
 def test_thousands_of_prices_follow_from_a_few_shadow_prices():

@@ -9,12 +9,12 @@ from tieline.bidding.offers import Offer, Strategy, UnitProspect, checked
 from tieline.bidding.steps import CostSteps, LessCurtailment, MarkUp
 from tieline.bidding.storage import Loops, StorageOrders, StorageSteps
 from tieline.bidding.thermal import ExclusiveBlocks, Families, MinimumIncome
-from tieline.grid.opf.horizon import HorizonProgramme
+from tieline.grid.opf.model import Grid, OptimalPowerFlow, Positions
 from tieline.grid.opf.moves import Moves
-from tieline.grid.opf.rules import RedispatchRules
+from tieline.grid.opf.rules import Blocs, RedispatchRules
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.solver.fallback import Fallback
-from tieline.solver.limits import NoLimits
+from tieline.solver.horizon.solver import HorizonSolver
 
 GENERATORS: dict[str, Strategy] = {"cost": CostSteps()}
 THERMAL: dict[str, Strategy] = {
@@ -66,15 +66,16 @@ def deliver(day: UnitProspect, sold: MW) -> Delivery:
     segments = Segments(System(units, day.available, nothing, lost_load_cost, day.hours, day.state))
     moves = Moves(segments, segments.level(Dispatch(possible, nothing, nothing)), RedispatchRules())
 
-    programme = HorizonProgramme(moves, moves.bus, len(zones))
-    lp, owed = programme.lp, sum_by(sold - possible, place, len(zones))
-    missed = lp.columns(0.0, np.full((2, *owed.shape), np.inf), 1.5 * lost_load_cost)
-    lp.put(lp.rows(owed, owed), [programme.change, *missed], [[[1.0]], [[1.0]], [[-1.0]]])
-    plan = programme.solve(nothing, [NoLimits(len(zones))] * len(sold), "", commit=True)
+    # Each zone is a bloc that takes help for what it misses.
+    owed = sum_by(sold - possible, place, len(zones))
+    blocs = Blocs(np.arange(len(zones)), np.zeros(0, dtype=bool), 1.5 * lost_load_cost)
+    grid = Grid.none(len(sold), len(zones))
+    positions = Positions(blocs, owed, np.full((len(sold), 1), np.inf))
+    plan = OptimalPowerFlow(moves, grid, positions).solve(HorizonSolver(), "")
 
     # What a zone misses is laid to the units that are off their sales the same way.
     output = segments.output(moves.apply(plan.moved))
-    short = (plan.x[missed[0]] - plan.x[missed[1]])[:, place]
+    short = (plan.helped[0] - plan.helped[1])[:, place]
     off = ((sold - output) * np.sign(short)).clip(0)
     undelivered = short * share(off, sum_by(off, place, len(zones))[:, place])
     return Delivery(output, undelivered, plan.fallbacks)

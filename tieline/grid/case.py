@@ -4,7 +4,7 @@ Fields named `bus`, `from_bus` and `to_bus` hold positions in `Buses`.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
@@ -16,6 +16,7 @@ from tieline.arrays import MW, Columns, Floats, Index, Mask, Prices, Text, added
 from tieline.grid.fuels import FuelPrices
 
 _WIND_OR_SUN = re.compile(r"wind|solar|pv|photovolt", re.IGNORECASE)
+_OF_A_DAY = "cost_profile", "inflow_mw", "water_mwh", "water_values"
 _NUCLEAR = re.compile(r"nuclear", re.IGNORECASE)
 
 
@@ -85,12 +86,65 @@ class Generators(Columns):
     final_mwh: Floats = filled(np.nan, added=True)  # the least in store when the run ends
     fuel: Text = filled("", added=True)
     efficiency: Floats = filled(np.nan, added=True)  # MWh of output per MWh of fuel; NaN is 1
+    support: Text = filled("", added=True)  # the scenario's scheme
+    support_price: Prices = filled(0.0, added=True)
+    support_lapses: Mask = filled(False, added=True)  # whether it does at negative prices
+    # The rest is filled for one day, by `grid.daily`.
+    cost_profile: Prices = filled(0.0, added=True)  # (generators, periods), on top of every cost
+    inflow_mw: MW = filled(0.0, added=True)  # (generators, periods)
+    least_mwh: Floats = filled(0.0, added=True)  # at the day's end, to reach `final_mwh` later
+    water_value: Prices = filled(np.nan, added=True)  # per MWh in store, as its costs count it
+    water_mwh: Floats = filled(0.0, added=True)  # (generators, layers), from the bottom up
+    water_values: Prices = filled(0.0, added=True)  # what each layer is worth at the day's end
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("curve_mw", "curve_cost"):
+        for name in ("curve_mw", "curve_cost", *_OF_A_DAY):
             if getattr(self, name).ndim == 1:
                 object.__setattr__(self, name, np.zeros((len(self), 0)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """A day's tables that have fewer columns in some parts get zeros there."""
+        for name in _OF_A_DAY:
+            if len(widths := {getattr(part, name).shape[1] for part in parts}) > 1:
+                parts = [part._widened(name, max(widths)) for part in parts]
+        return super().join(parts)
+
+    def _widened(self, name: str, width: int) -> Self:
+        values = getattr(self, name)
+        return replace(self, **{name: np.pad(values, [(0, 0), (0, width - values.shape[1])])})
+
+    def costlier(self, more: Prices) -> Self:
+        """With `more` (units) or (periods, units) on the cost of each MWh of output."""
+        if self.cost_profile.size:
+            more = more + self.cost_profile.T
+        more = np.atleast_2d(more)
+        varies = (more != more[0]).any(axis=0)
+        mean = np.where(varies, more.mean(axis=0), more[0])
+        profile = (more - mean).T if varies.any() else np.zeros((len(self), 0))
+        costs = {"cost": self.cost + mean, "curve_cost": self.curve_cost + mean[:, None]}
+        return replace(self, **costs, cost_profile=profile)
+
+    def at(self, period: int) -> Self:
+        """With the costs of one period of their day."""
+        if not self.cost_profile.size:
+            return self
+        flat = replace(self, cost_profile=self.cost_profile[:, :0])
+        return flat.costlier(self.cost_profile[:, period])
+
+    @property
+    def costs(self) -> Prices:
+        """`cost`, or (periods, units) on a day within which it changes."""
+        return self.cost + self.cost_profile.T if self.cost_profile.size else self.cost
+
+    def inflow(self, periods: int) -> MW:
+        """(periods, units)"""
+        return self.inflow_mw.T if self.inflow_mw.size else np.zeros((periods, len(self)))
+
+    @property
+    def has_water_value(self) -> Mask:
+        return np.isfinite(self.water_value)
 
     @property
     def has_curves(self) -> bool:
@@ -108,9 +162,13 @@ class Generators(Columns):
         return (limits + self.start_cost > 0) | (self.no_load_cost != 0)
 
     @property
+    def is_tied(self) -> Mask:
+        """The units for which what they can do depends on what they did before."""
+        return self.is_committed | self.is_store | np.isfinite(self.ramp_mw_per_h)
+
+    @property
     def is_intertemporal(self) -> bool:
-        """Whether what some unit can do depends on what it did before."""
-        return bool((self.is_committed | self.is_store | np.isfinite(self.ramp_mw_per_h)).any())
+        return bool(self.is_tied.any())
 
     def charge_limit(self, available: MW) -> MW:
         """(periods, units): the most that each takes. A store that is wholly out takes nothing."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline.arrays import MW, Columns, Floats, Index, Prices, sum_by
 from tieline.grid.case import Generators
+from tieline.grid.fuels import CO2, FuelPrices
 from tieline.grid.state import UnitState, is_running
 
 
@@ -37,30 +38,48 @@ class Bands(Columns):
         below = cls(stores, -units.charge_mw[stores], none, none - units.charge_cost[stores], none)
         return cls.join([above, below])
 
+    def costs(self, units: Generators) -> Prices:
+        """`cost`, or (periods, bands) on a day within which the units' costs change."""
+        if not units.cost_profile.size:
+            return self.cost
+        return self.cost + units.cost_profile.T[:, self.generator] * (self.low >= 0)
+
+
+def fuel_costs(units: Generators, prices: FuelPrices | None, periods: slice) -> Prices:
+    """(periods, units): what fuel and CO2 add to a MWh. NaN where a unit's fuel has no price."""
+    if prices is None:
+        return np.zeros((1, len(units)))
+    names, fuel = np.unique(units.fuel, return_inverse=True)
+    burnt = prices.of(names, periods)[:, fuel] / np.nan_to_num(units.efficiency, nan=1.0)
+    emitted = prices.of(np.array([CO2]), periods) * units.co2_t_per_mwh
+    pays = prices.has_co2 & (units.co2_t_per_mwh != 0)
+    return np.where(units.fuel != "", burnt, 0.0) + np.where(pays, emitted, 0.0)
+
 
 def energy_cost(units: Generators, output: MW) -> Floats:
     """(periods, units): the area under each cost curve."""
     if not units.has_curves:
-        return output * units.cost
+        return output * units.costs
     bands = Bands.of(units)
     start, end = bands.low.clip(0), output[..., bands.generator].clip(bands.low, bands.high).clip(0)
-    area = (end - start) * (bands.cost + bands.slope * (start + end) / 2)
+    area = (end - start) * (bands.costs(units) + bands.slope * (start + end) / 2)
     return sum_by(area, bands.generator, len(units)) - units.charge_cost * output.clip(max=0)
 
 
 def mean_cost(units: Generators, before: MW, after: MW) -> Prices:
     """Per MWh of a move from one output to another."""
     if not units.has_curves:
-        return units.cost
+        return units.costs
     moved, change = after - before, energy_cost(units, after) - energy_cost(units, before)
-    return np.divide(change, moved, out=0 * moved + units.cost, where=np.abs(moved) > 1e-9)
+    return np.divide(change, moved, out=0 * moved + units.costs, where=np.abs(moved) > 1e-9)
 
 
 def dearest_cost(units: Generators) -> Prices:
     """Of each unit's last MW."""
     reached = units.curve_mw < units.capacity_mw[:, None]
     step = np.where(reached, units.curve_cost, -np.inf).max(axis=1, initial=-np.inf)
-    return np.maximum(units.cost, step) + 2 * units.quadratic_cost * units.capacity_mw
+    above = np.maximum(units.cost, step) + 2 * units.quadratic_cost * units.capacity_mw
+    return above + (units.costs - units.cost)
 
 
 def starts(output: MW, state: UnitState) -> Floats:

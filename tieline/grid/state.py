@@ -24,6 +24,12 @@ def least_output(units: Generators) -> MW:
     return np.maximum(units.min_stable_mw, LEAST_RUNNING_MW * units.is_committed)
 
 
+def drawn(units: Generators, output: MW, hours: float) -> Floats:
+    """The MWh that `output` takes out of a store, or puts into it if negative."""
+    rate = np.where(output < 0, units.charge_efficiency, 1 / units.discharge_efficiency)
+    return output * rate * hours
+
+
 @dataclass(frozen=True, eq=False)
 class UnitState(Columns):
     output: MW  # in the last period; NaN before a run's first day, when it is free
@@ -51,37 +57,49 @@ class UnitState(Columns):
         return UnitState(output[-1], since, self.charges(units, output, hours)[-1])
 
     def charges(self, units: Generators, output: MW, hours: float) -> Floats:
-        """(periods, units): MWh in store after each period. A full store wastes the rest."""
+        """(periods, units): MWh in store after each period. A full store spills the rest."""
         charge = np.zeros_like(output)
         if units.is_store.any():
-            rate = np.where(output < 0, units.charge_efficiency, 1 / units.discharge_efficiency)
-            level = self.charge
-            for period, drawn in enumerate(output * rate * hours):
-                charge[period] = level = (level - drawn).clip(0, units.energy_mwh)
+            level, gains = (
+                self.charge,
+                units.inflow(len(output)) * hours - drawn(units, output, hours),
+            )
+            for period, gain in enumerate(gains):
+                charge[period] = level = np.minimum(np.maximum(level + gain, 0.0), units.energy_mwh)
         return charge
+
+    def spills(self, units: Generators, output: MW, hours: float) -> MW:
+        """(periods, units): the inflow for which a store had no room."""
+        levels = np.vstack([self.charge, self.charges(units, output, hours)])
+        inflow, kept = (
+            units.inflow(len(output)),
+            np.diff(levels, axis=0) + drawn(units, output, hours),
+        )
+        return (inflow - kept / hours).clip(0) * inflow.any(axis=0)
 
     def breaches(self, units: Generators, output: MW, hours: float) -> dict[str, MW]:
         """By how much an `output` (periods, units) passes each kind of limit between periods."""
         before = np.vstack([self.output, output[:-1]])
         least, ramp = least_output(units), units.ramp_mw_per_h * hours
         step = np.where(is_running(before) & is_running(output), ramp, np.maximum(ramp, least))
-        rate = np.where(output < 0, units.charge_efficiency, 1 / units.discharge_efficiency)
         level = np.vstack([self.charge, self.charges(units, output, hours)[:-1]])
-        left = (level - output * rate * hours) * units.is_store
+        left = (level - drawn(units, output, hours)) * units.is_store
         return {
             "is below its minimum output": (least - output) * is_running(output),
             "is beyond its ramp": np.nan_to_num(np.abs(output - before) - step, neginf=0.0),
-            "needs more than it has in store": -left / hours,
+            "needs more than it has in store": -left / hours - units.inflow(len(output)),
             "takes more than it can store": (left - units.energy_mwh) / hours,
         }
 
     def final_charge(
         self, units: Generators, available: MW, hours: float, otherwise: Floats
     ) -> Floats:
-        """The least that each store ends a day with: its `final_mwh`, as far as it gets there."""
-        taken = units.charge_limit(available).sum(axis=0) * hours
-        reach = self.charge + taken * units.charge_efficiency
-        return np.where(np.isnan(units.final_mwh), otherwise, np.fmin(units.final_mwh, reach))
+        """The least that each store ends a day with, as far as it gets there: on a run's last day
+        its `final_mwh`, and before that enough to reach it."""
+        taken = units.charge_limit(available) * units.charge_efficiency
+        reach = self.charge + (taken + units.inflow(len(available))).sum(axis=0) * hours
+        usual = np.maximum(otherwise, np.minimum(units.least_mwh, reach))
+        return np.where(np.isnan(units.final_mwh), usual, np.fmin(units.final_mwh, reach))
 
     def obligations(self, units: Generators, available: MW, hours: float) -> tuple[Mask, Mask]:
         """(periods, units): where a unit must run, and where it cannot.

@@ -28,6 +28,7 @@ class System:
     margins: Prices | None = None  # (up and down, periods, generators): bid beyond their costs
     times: np.ndarray | None = None  # the periods' local starts, where a rule may go by them
     ordered: MW | None = None  # (periods, generators): outputs that TSOs have fixed, or NaN
+    overload_penalty: float | None = None  # per MWh beyond a line's limit, if limits are soft
 
     @property
     def unit_state(self) -> UnitState:
@@ -45,9 +46,8 @@ class System:
         own = slice(period, period + 1)
         series = {name: getattr(self, name) for name in _BY_PERIOD}
         parts = {name: values[own] for name, values in series.items() if values is not None}
-        return replace(
-            self, **parts, margins=None if self.margins is None else self.margins[:, own]
-        )
+        margins = None if self.margins is None else self.margins[:, own]
+        return replace(self, **parts, margins=margins, generators=self.generators.at(period))
 
     def with_reserves(self, conditions: Sequence[Conditions]) -> "System":
         """Leaving units the room that curative redispatch counts on."""
@@ -136,8 +136,8 @@ class Segments:
 
     @cached_property
     def cost(self) -> Prices:
-        """One more MW costs `cost + slope * (floor + level)`."""
-        return self.padded(self._bands.cost)
+        """One more MW costs `cost + slope * (floor + level)`: (slices) or (periods, slices)."""
+        return self.padded(self._bands.costs(self.system.generators))
 
     @cached_property
     def slope(self) -> Floats:

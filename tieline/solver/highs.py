@@ -7,13 +7,15 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from tieline.arrays import Floats, Index
+from tieline.arrays import Floats, Index, Mask
 from tieline.errors import SolverError
 
 Status = highspy.HighsModelStatus
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _SOLVED = (Status.kOptimal, Status.kModelEmpty)
 _PRIMAL_SIMPLEX = 4
+_STATUSES = np.array([highspy.HighsBasisStatus(own) for own in range(5)], dtype=object)
+AT_LOWER, BASIC, AT_UPPER = range(3)
 
 
 def new_model(cost: Floats, lower: Floats, upper: Floats, **options: object) -> highspy.Highs:
@@ -88,6 +90,67 @@ def _is_solved(model: highspy.Highs) -> bool:
     info, feasible = model.getInfo(), highspy.SolutionStatus.kSolutionStatusFeasible
     both = info.primal_solution_status == info.dual_solution_status == feasible
     return bool(both and info.basis_validity and not info.num_complementarity_violations)
+
+
+def refine(model: highspy.Highs, point: Floats, miss: Floats) -> None:
+    """One step of iterative refinement of `point`, as reactances may span six orders of magnitude.
+
+    `miss` is each row's value by HiGHS, which is the very bound for a row outside the basis, less
+    its value at `point`.
+    """
+    status, basic = model.getBasicVariables()
+    if status != highspy.HighsStatus.kOk:
+        return
+    miss[-1 - basic[basic < 0]] = 0.0
+    size = np.abs(miss).max() or 1.0  # HiGHS drops tiny entries
+    status, step = model.getBasisSolve(miss / size)
+    if status == highspy.HighsStatus.kOk:  # presolve alone leaves no factors
+        point[basic[basic >= 0]] += size * step[basic >= 0]
+
+
+def basic_variables(model: highspy.Highs) -> Index:
+    """Their numbers, in which the rows follow the columns."""
+    status, basic = model.getBasicVariables()
+    if status != highspy.HighsStatus.kOk:
+        raise SolverError("HiGHS has no basis")
+    return np.where(basic < 0, model.getNumCol() - 1 - basic, basic).astype(np.intp)
+
+
+def set_basis(model: highspy.Highs, columns: Index, rows: Index) -> None:
+    """Start from these statuses. HiGHS mends a basis that is singular or not complete."""
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = (_STATUSES[own].tolist() for own in (columns, rows))
+    basis.alien = bool(np.sum(columns == BASIC) + np.sum(rows == BASIC) != len(rows))
+    model.setBasis(basis)
+
+
+def edges(model: highspy.Highs, is_open: Mask, counts: Mask) -> sparse.csr_array:
+    """(columns and rows, edges): how all that `counts` changes as one variable outside the basis
+    that `is_open` rises by 1."""
+    columns, basic = model.getNumCol(), np.zeros(0, dtype=np.intp)
+    outside = is_open.copy()
+    if model.getNumRow() and model.getNumNz():
+        basic = basic_variables(model)
+    else:
+        outside[columns:] = False
+    outside[basic] = False
+    sign, entries = np.where(basic < columns, -1.0, 1.0) * counts[basic], []
+    for variable in np.flatnonzero(outside).tolist():
+        moved, change = np.zeros(0, dtype=np.intp), np.zeros(0)
+        if len(basic):
+            if variable < columns:
+                _, change, size, at = model.getReducedColumnSparse(variable)
+            else:
+                _, change, size, at = model.getBasisInverseColSparse(variable - columns)
+            change = change[at[:size]] * sign[at[:size]] * (1 if variable < columns else -1)
+            felt = np.abs(change) > 1e-11
+            moved, change = basic[at[:size][felt]], change[felt]
+        entries.append((np.append(moved, variable), np.append(change, 1.0)))
+    if not entries:
+        return sparse.csr_array((len(counts), 0))
+    moved, change = map(np.concatenate, zip(*entries, strict=True))
+    starts = np.cumsum([0, *(len(own) for own, _ in entries)])
+    return sparse.csc_array((change, moved, starts), (len(counts), len(entries))).tocsr()
 
 
 def solve_integer(model: highspy.Highs, whole: Index) -> tuple[Floats | None, float]:

@@ -36,8 +36,11 @@ class Linear:
         """
         duals = np.pad(duals, (0, len(self.top) - len(duals)))
         size = abs(self.matrix).max(axis=0).toarray().clip(1.0)
-        priced = np.abs(self.cost - duals @ self.matrix) > TIED_PRICE * size
-        binding, level = np.abs(duals) > TIED_PRICE, self.matrix @ x
+        return self.narrowed(x, (self.cost - duals @ self.matrix) / size, self.matrix @ x, duals)
+
+    def narrowed(self, x: Floats, reduced: Floats, level: Floats, duals: Floats) -> "Linear":
+        """`optima`, from the columns' `reduced` costs and the rows' `level`."""
+        priced, binding = np.abs(reduced) > TIED_PRICE, np.abs(duals) > TIED_PRICE
         lower, upper = _around(x, self.lower, self.upper, priced)
         bottom, top = _around(level, self.bottom, self.top, binding)
         return replace(self, lower=lower, upper=upper, bottom=bottom, top=top)

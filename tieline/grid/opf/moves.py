@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tieline.arrays import MW, Floats, Index, Prices
+from tieline.arrays import MW, Floats, Index, Mask, Prices
 from tieline.errors import InputError
 from tieline.grid.opf.rules import Lowered, RedispatchRules
 from tieline.grid.system import Segments
@@ -32,9 +32,25 @@ class Moves:
         if (ordered := segments.system.ordered) is not None:
             is_fixed = segments.of_generators(np.isfinite(ordered[0]) * 1.0)[self.slice]
             self._held = is_fixed * _DISOBEYING * segments.system.lost_load_cost
-        self.true_cost = self.sign * segments.cost[self.slice]
+        self.true_cost = self.sign * segments.cost[..., self.slice]
         self.curved: Index = np.flatnonzero(segments.slope[self.slice] > 0)
         self.cost = self._price(segments.cost, segments.cost)
+
+    @cached_property
+    def is_tied(self) -> Mask:
+        """The moves of units whose periods depend on each other."""
+        tied = 1.0 * self.segments.system.generators.is_tied
+        return self.segments.of_generators(tied)[self.slice] > 0
+
+    @property
+    def is_individual(self) -> Mask:
+        """The moves that cannot share a column with others of the same price."""
+        return self.is_tied | (self.segments.slope[self.slice] > 0)
+
+    def usable(self, from_rest: bool) -> Index:
+        """All moves; or where nothing runs, those up and those that charge a store."""
+        charges = self.segments.padded(1.0 * self.segments.charging)[self.slice] > 0
+        return np.flatnonzero((self.sign > 0) | charges | (not from_rest))
 
     @cached_property
     def charge(self) -> Prices:
@@ -63,7 +79,7 @@ class Moves:
         refund = segments.padded(rules.refund(cost_down[..., of_unit], lowered))
         if refund.ndim > cost_up.ndim and (refund == refund[0]).all():
             refund = refund[0]
-        up = rules.up_price(cost_up) * of_unit + 0 * refund
+        up, refund = np.broadcast_arrays(rules.up_price(cost_up) * of_unit, refund)
         if (gains := np.atleast_2d(refund > up + 1e-9).any(axis=0)).any():
             name = segments.system.generators.id[segments.generator[gains.argmax()]]
             raise InputError(

@@ -4,21 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from tieline.arrays import MW, Index, at_nodes, membership, share
+from tieline.arrays import MW, share
 from tieline.grid.network import Network
-from tieline.grid.opf.redispatch import Redispatcher
+from tieline.grid.opf.model import Grid, OptimalPowerFlow
+from tieline.grid.opf.moves import Moves
 from tieline.grid.opf.rules import RedispatchRules
 from tieline.grid.security.conditions import Conditions
 from tieline.grid.system import Dispatch, Segments, System
 from tieline.solver.fallback import Fallback
-from tieline.solver.period.batch import BatchProgramme, Problems
-from tieline.solver.period.curved import CurvedProgramme, programme_for
-from tieline.solver.period.programme import ProgrammeCache
+from tieline.solver.horizon.solver import HorizonSolver
 from tieline.solver.pool import Pool
-from tieline.solver.tie_breaking.face import Face
-from tieline.solver.tie_breaking.faces import Faces
 
 _INSECURE = "no secure base case"
 
@@ -30,63 +26,21 @@ class NodalDispatch:
 
 
 class Scopf:
-    """Dispatches one grid day after day, on a model that it keeps alive."""
+    """Dispatches one grid day after day, with a solver that it keeps alive."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
-        self._cache = ProgrammeCache[BatchProgramme]()
+        self.network, self._solver = network, HorizonSolver()
 
     def dispatch(self, system: System, conditions: Sequence[Conditions]) -> NodalDispatch:
-        """Stores end the day as they began it. A unit with commitment data may be partly on."""
-        if system.generators.is_intertemporal:
-            return self._whole_day(system, conditions)
-        network, segments = self.network, Segments(system.with_reserves(conditions))
-        cost = segments.cost + segments.penalty
-        pool = Pool.lasting(
-            segments.bus, cost, np.cumsum(segments.slope > 0) * (segments.slope > 0)
-        )
-        bus, cost, slope = segments.bus[pool.first], cost[pool.first], segments.slope[pool.first]
-        islands, curved = membership(network.island), np.flatnonzero(slope > 0)
-
-        def build() -> BatchProgramme:
-            injects = sparse.hstack([at_nodes(bus, network.buses), network.link_injection])
-            costs = np.concatenate([cost, np.zeros(len(network.links))])
-            return programme_for(costs, injects, islands @ injects, curved)
-
-        programme = self._cache.get(build, bus, cost, curved)
-        room, load = pool.total(segments.width), segments.load
-        least, most = np.array([own.link_range for own in conditions]).transpose(1, 0, 2)
-        lower, upper = np.hstack([0 * room, least]), np.hstack([room, most])
-
-        def ties(at: int | Index, face: Face | Faces) -> None:
-            face.share_pro_rata(upper[at] - lower[at])
-
-        limits = [own.limits for own in conditions]
-        problems = Problems(lower, upper, load @ islands.T, -load, limits, ties)
-        solved = programme.solve_together(problems)
-        fallbacks: list[Fallback] = []
-        levels = []
-        for period in range(len(conditions)):
-            if isinstance(programme, CurvedProgramme):
-                first = cost + slope * segments.floor[period, pool.first]
-                programme.bend(first[curved], (first + slope * room[period])[curved])
-            solution = solved.get(period) or programme.solve_or_relax(
-                problems.at(period), _INSECURE
-            )
-            levels.append(solution.x)
-            fallbacks += solution.fallbacks
-        used, link_flow = np.split(np.array(levels), [len(pool)], axis=1)
-        level = pool.split(used, segments.width)
-        return NodalDispatch(segments.dispatch(level, link_flow), fallbacks)
-
-    def _whole_day(self, system: System, conditions: Sequence[Conditions]) -> NodalDispatch:
-        """As a redispatch at true cost from a schedule in which nothing runs."""
-        network = self.network
-        links = np.zeros((len(system.demand), len(network.links)))
-        idle = Dispatch(0 * system.available, system.demand.clip(0), links)
-        anyone = Redispatcher(network, None, RedispatchRules())
-        done = anyone.whole_day(system, idle, conditions, _INSECURE, commit=False)
-        return NodalDispatch(done.dispatch, done.fallbacks)
+        """The cheapest moves from a dispatch in which nothing runs."""
+        segments = Segments(system.with_reserves(conditions))
+        links = np.zeros((len(conditions), len(self.network.links)))
+        idle = Dispatch(0 * system.available, segments.load, links)
+        moves = Moves(segments, segments.level(idle), RedispatchRules())
+        grid = Grid.of(self.network, conditions, system, idle)
+        best = OptimalPowerFlow(moves, grid, base_case=True).solve(self._solver, _INSECURE)
+        dispatch = segments.dispatch(moves.apply(best.moved), best.link_change)
+        return NodalDispatch(dispatch, best.fallbacks)
 
 
 def merit_order(system: System, net_position: MW, link_flow: MW) -> Dispatch:
@@ -95,6 +49,9 @@ def merit_order(system: System, net_position: MW, link_flow: MW) -> Dispatch:
     It ignores the grid and all that ties periods together, and leaves stores idle.
     """
     plain = without_intertemporal_limits(system)
+    if plain.generators.cost_profile.size:
+        periods = enumerate(zip(net_position[:, None], link_flow[:, None], strict=True))
+        return Dispatch.join([merit_order(plain.at(period), *own) for period, own in periods])
     segments = Segments(plain)
     pool = Pool(segments.cost + segments.penalty)
     room, needed = pool.total(segments.width), net_position + segments.load.sum(axis=1)
@@ -103,7 +60,8 @@ def merit_order(system: System, net_position: MW, link_flow: MW) -> Dispatch:
 
 
 def without_intertemporal_limits(system: System) -> System:
-    """Stores stand still, and a thermal unit's no-load cost is spread over its capacity."""
+    """A thermal unit's no-load cost is spread over its capacity. Stores stand still, but one with
+    a water value may give what it has in equal parts."""
     units = system.generators
     if not units.is_intertemporal:
         return system
@@ -123,6 +81,9 @@ def without_intertemporal_limits(system: System) -> System:
         "ramp_mw_per_h": none + np.inf,
     }
     plain = replace(units, **dict.fromkeys(names, none), **costs)  # type: ignore[arg-type]
-    return replace(
-        system, generators=plain, available=system.available * ~units.is_store, state=None
+    spare = system.unit_state.charge - np.fmax(units.least_mwh, units.final_mwh)
+    water = (spare / system.hours + units.inflow_mw.sum(axis=1)).clip(0) / len(system.available)
+    most = np.where(
+        units.is_store, water * units.discharge_efficiency * units.has_water_value, np.inf
     )
+    return replace(system, generators=plain, available=system.available.clip(max=most), state=None)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from tieline.arrays import MW, Floats
-from tieline.solver.horizon.sparse_face import SparseFace
 from tieline.solver.tie_breaking.face import Face
 from tieline.solver.tie_breaking.faces import Faces
+from tieline.solver.tie_breaking.sparse_face import SparseFace
 
 
 def settle_volumes(

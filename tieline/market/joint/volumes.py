@@ -10,7 +10,7 @@ from tieline.market.hourly.ties import settle_volumes
 from tieline.market.joint.relaxation import Point, Relaxation
 from tieline.market.joint.switches import OFF, ON, State
 from tieline.market.orders import BUY, NONE
-from tieline.solver.horizon.sparse_face import SparseFace
+from tieline.solver.tie_breaking.sparse_face import SparseFace
 
 
 def settle_ties(

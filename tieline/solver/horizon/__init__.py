@@ -1,1 +1,1 @@
-"""Linear programmes over periods that depend on each other."""
+"""Linear programmes over a horizon of periods: one statement, and two ways to solve it."""

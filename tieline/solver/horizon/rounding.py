@@ -1,22 +1,35 @@
-"""Choices of 0 or 1 in a `PeriodicProgramme`: exact where they are few, else by rounding."""
+"""Choices of 0 or 1 in a whole horizon: exact where they are few, else by rounding."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from tieline.arrays import Floats, Index, group_rows
 from tieline.errors import SolverError
 from tieline.solver import highs
-from tieline.solver.horizon.periodic import PeriodicProgramme
+from tieline.solver.horizon.whole import WholeProgramme
 
 _EXACT_UP_TO = 150  # choices
 _NODES = 200
 
 
-def decide(programme: PeriodicProgramme, columns: Index, usual: Floats, dear: float) -> float:
-    """Fix `columns` (periods, items) in a solved programme. Returns the most that others save.
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """Columns (periods, items) that are to be 0 or 1."""
 
-    `usual` values stay unless others are cheaper. A rounding that costs `dear` is thought over.
-    """
-    bound, linear = programme.cost, programme.linear
+    columns: Index
+    usual: Floats | None  # these stay unless others are cheaper; with None, any share is allowed
+    dear: float = 0.0  # a rounding that costs this much is thought over
+
+
+def decide(programme: WholeProgramme, choices: Choices) -> float:
+    """Fix the choices in a solved programme. Returns the most that others could save."""
+    columns, usual, dear = choices.columns, choices.usual, choices.dear
+    if usual is None:
+        shares = programme.x[columns.ravel()]
+        programme.cost_within(columns.ravel(), shares, shares)
+        return 0.0
+    bound, linear = programme.cost, programme.stated
     item, columns = np.indices(columns.shape)[1].ravel(), columns.ravel()
     lower, upper = linear.lower[columns], linear.upper[columns]
     candidates = [
@@ -28,11 +41,12 @@ def decide(programme: PeriodicProgramme, columns: Index, usual: Floats, dear: fl
     while len(columns) <= _EXACT_UP_TO and min(costs) > bound + 1e-6 and programme.size > known:
         known = programme.size
         programme.cost_within(columns, lower, upper)
-        model = programme.stated().to_highs(mip_rel_gap=0.0, mip_max_nodes=_NODES)
-        found, proven = highs.solve_integer(model, columns)
+        model = programme.linear.to_highs(mip_rel_gap=0.0, mip_max_nodes=_NODES)
+        place = programme.places(columns)
+        found, proven = highs.solve_integer(model, place[place >= 0])
         bound = max(bound, proven)
         if found is not None:
-            candidates.append(values := found[columns].round())
+            candidates.append(values := np.where(place >= 0, found[place].round(), lower))
             costs.append(programme.cost_within(columns, values, values))
     best = candidates[int(np.argmax(np.array(costs) <= min(costs) + 1e-6))]
     if not np.isfinite(cost := programme.cost_within(columns, best, best)):
@@ -41,7 +55,7 @@ def decide(programme: PeriodicProgramme, columns: Index, usual: Floats, dear: fl
 
 
 def _dive(
-    programme: PeriodicProgramme,
+    programme: WholeProgramme,
     columns: Index,
     item: Index,
     lower: Floats,

@@ -10,8 +10,8 @@ from scipy import sparse
 from tieline.arrays import Floats, Index, Mask, at_nodes
 from tieline.errors import SolverError
 from tieline.solver.fallback import unresolved_tie
-from tieline.solver.limits import TIGHT_MW, ZeroAllowed
-from tieline.solver.period.angle_model import AngleModel, OnAngles, Vertex
+from tieline.solver.limits import TIGHT_MW
+from tieline.solver.period.angle_model import AngleModel, OnAngles, Vertex, on_angles
 from tieline.solver.period.batch import BatchProgramme
 from tieline.solver.period.programme import (
     TIED_PRICE,
@@ -44,8 +44,7 @@ class AngleProgramme(BatchProgramme):
 
     def solve(self, problem: Problem) -> Solution:
         limits, model = problem.limits, self._on_angles
-        grid = limits.limits if isinstance(limits, ZeroAllowed) else limits
-        if not isinstance(grid, OnAngles) or not self._balances_islands(problem, grid):
+        if (grid := on_angles(limits)) is None or not self._balances_islands(problem, grid):
             return super().solve(problem)
         if model is None or model.shape is not limits.shape:
             injects, self._tight = sparse.csc_array(self.injects), self._tight[:0]
@@ -71,9 +70,11 @@ class AngleProgramme(BatchProgramme):
         return bool(
             count < len(island)
             and np.array_equal(
-                sparse.csr_array(islands @ self.injects).toarray(), self.balances[:count]
+                sparse.csr_array(islands @ self.injects[: len(island)]).toarray(),
+                self.balances[:count],
             )
-            and np.abs(islands @ problem.fixed + problem.required[:count]).max() < TIGHT_MW
+            and np.abs(islands @ problem.fixed[: len(island)] + problem.required[:count]).max()
+            < TIGHT_MW
         )
 
     def _settle(

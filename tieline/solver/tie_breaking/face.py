@@ -11,7 +11,7 @@ import daqp
 import numpy as np
 from scipy import sparse
 from scipy.linalg import qr, solve_triangular
-from scipy.linalg.lapack import dgesdd
+from scipy.linalg.lapack import dgesdd, dtrtri
 
 from tieline.arrays import Floats
 from tieline.errors import SolverError
@@ -22,6 +22,7 @@ _DRIFT = 1e-10  # and so does one that is this share of the distance left, which
 _BROKEN = 1e-6  # no step may pass a bound or row by more, in that row's own unit
 _ROUNDS = 200
 _SVD_UP_TO = 200  # rows or columns; beyond, a pivoted QR finds a null space several times faster
+_SVD_FIRST = 12  # directions; with more, a QR decomposition is tried before it
 _FAINT_WEIGHTS = (1e-3, 1e-5, 1e-1, 1.0)
 
 
@@ -49,12 +50,35 @@ class Face:
         self._free = free = np.flatnonzero(upper - lower > NEGLIGIBLE)
         solve = _null_space if isinstance(equalities, np.ndarray) else _sparse_null_space
         self._directions = solve(equalities[:, free])
+        self._in_given: Floats | None = None  # the directions, in terms of those given to `along`
+        self.travelled = np.zeros(0)
         if self.is_point:
             return
         # The bounds and rows, in the coordinates of the directions.
         self._rows = np.concatenate([self._directions, rows[:, free] @ self._directions])
         self._above = np.concatenate([(upper - point)[free], slack])
         self._below = np.concatenate([(lower - point)[free], np.full(len(slack), -np.inf)])
+
+    @classmethod
+    def along(
+        cls,
+        point: Floats,
+        lower: Floats,
+        upper: Floats,
+        directions: Floats,
+        effect: Floats,
+        below: Floats,
+        above: Floats,
+    ) -> "Face":
+        """`point + directions @ travelled`, where `below <= effect @ travelled <= above`."""
+        face, scale = cls.__new__(cls), 1 / np.linalg.norm(directions, axis=0).clip(NEGLIGIBLE)
+        face.point, face._free, face.travelled = point.copy(), np.arange(len(point)), 0 * scale
+        face._directions, face._in_given = directions * scale, np.diag(scale)
+        face._rows = np.concatenate([face._directions, effect * scale])
+        face._above, face._below = np.append(upper - point, above), np.append(lower - point, below)
+        if (fixed := face._above - face._below <= NEGLIGIBLE).any():
+            face._narrow(_null_space(face._rows[fixed]))
+        return face
 
     @property
     def is_point(self) -> bool:
@@ -103,6 +127,8 @@ class Face:
             if (size := effect[:, 0] @ effect[:, 0]) > NEGLIGIBLE**2:
                 self._along(float(miss @ effect[:, 0] / size))
             return
+        if effect.shape[1] > _SVD_FIRST and self._sees_all(effect, miss):
+            return
         left, strength, right, rank = _decompose(effect)
         if rank == 0:
             return
@@ -120,6 +146,24 @@ class Face:
                 return
         raise TieUnresolved("a quadratic tie rule did not converge")
 
+    def _sees_all(self, effect: Floats, miss: Floats) -> bool:
+        """Go to the least sum in one step, if it clearly sees every direction."""
+        ways = effect.shape[1]
+        if len(effect) < ways:
+            return False
+        upper = qr(np.column_stack([effect, miss]), mode="r", check_finite=False)[0][:ways]
+        size = np.abs(upper.diagonal())
+        if size.min() <= max(1e-5 * size.max(), NEGLIGIBLE):
+            return False
+        stretch = dtrtri(upper[:, :ways])[0] * size.max()
+        try:
+            step, _ = self._project(self._rows @ stretch, upper[:, ways] / size.max())
+        except TieUnresolved:
+            return False
+        self._move(stretch @ step)
+        self._narrow(np.zeros((ways, 0)))
+        return True
+
     def _along(self, goal: float) -> bool:
         """On a face of one direction: go as near to `goal` as it allows, and stay there."""
         rate = self._rows[:, 0] if goal > 0 else -self._rows[:, 0]
@@ -127,7 +171,7 @@ class Face:
         felt = speed > NEGLIGIBLE
         way = min(abs(goal), max((room[felt] / speed[felt]).min(initial=np.inf), 0.0))
         if way < np.inf:
-            self.point[self._free] += self._directions[:, 0] * (way if goal > 0 else -way)
+            self._move(np.array([way if goal > 0 else -way]))
             self._directions = self._directions[:, :0]
         return bool(way < np.inf)
 
@@ -168,6 +212,8 @@ class Face:
 
     def _move(self, step: Floats) -> None:
         self.point[self._free] += self._directions @ step
+        if self._in_given is not None:
+            self.travelled += self._in_given @ step
         used = self._rows @ step
         self._above = self._above - used
         self._below = self._below - used
@@ -175,6 +221,8 @@ class Face:
     def _narrow(self, directions: Floats) -> None:
         self._directions = self._directions @ directions
         self._rows = self._rows @ directions
+        if self._in_given is not None:
+            self._in_given = self._in_given @ directions
 
 
 def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats, int]:

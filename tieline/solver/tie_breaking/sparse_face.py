@@ -58,22 +58,24 @@ class SparseFace:
         reach = np.diff(self._rows[:, free].indptr)
         joining = [self._equalities, *self._fitted]
         while True:
-            for own in _connected(sparse.vstack(joining, format="csr")[:, free]):
+            for own in connected(sparse.vstack(joining, format="csr")[:, free]):
                 own = free[own]
                 if own.tobytes() in settled:
                     continue
                 settled.add(own.tobytes())
-                touched, limits = _dense(rows, own)
+                touched, limits = dense_part(rows, own)
                 inside = np.count_nonzero(limits, axis=1) == reach[touched]
                 bounds = self._start[own], self._lower[own], self._upper[own]
                 slack = self._slack[touched[inside]]
-                ties = equalities[:, own] if len(own) > _MOST_DENSE else _dense(equalities, own)[1]
+                ties = (
+                    equalities[:, own] if len(own) > _MOST_DENSE else dense_part(equalities, own)[1]
+                )
                 face = Face(*bounds, ties, limits[inside], slack)
                 failed[own] = not self._apply(face, own)
                 point[own] = face.point
             broken = self._rows @ (point - self._start) > self._slack + _BROKEN
             joining.append(self._rows[broken])
-            parts = _connected(sparse.vstack(joining, format="csr")[:, free])
+            parts = connected(sparse.vstack(joining, format="csr")[:, free])
             if all(free[own].tobytes() in settled for own in parts):
                 return point, np.flatnonzero(failed)
 
@@ -87,7 +89,7 @@ class SparseFace:
         return True
 
     def _fit(self, matrix: sparse.csc_array, miss: Floats, face: Face, own: Index) -> None:
-        touched, part = _dense(matrix, own)
+        touched, part = dense_part(matrix, own)
         face.fit(part, miss[touched] + part @ self._start[own])
 
 
@@ -99,7 +101,7 @@ def _movable(free: Mask, equalities: sparse.csr_array) -> Mask:
     return free
 
 
-def _connected(matrix: sparse.csr_array) -> list[Index]:
+def connected(matrix: sparse.csr_array) -> list[Index]:
     """The sets of columns that rows join."""
     height, width = matrix.shape
     if width == 0:
@@ -112,7 +114,7 @@ def _connected(matrix: sparse.csr_array) -> list[Index]:
     return np.split(order, np.flatnonzero(np.diff(part[order])) + 1)
 
 
-def _dense(matrix: sparse.csc_array, columns: Index) -> tuple[Index, Floats]:
+def dense_part(matrix: sparse.csc_array, columns: Index) -> tuple[Index, Floats]:
     """The rows that touch `columns`, and their entries there."""
     starts, counts = matrix.indptr[columns], np.diff(matrix.indptr)[columns]
     column = np.repeat(np.arange(len(columns)), counts)

@@ -1,0 +1,1 @@
+"""The families of constraints that tie a unit's periods together."""
