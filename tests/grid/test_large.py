@@ -25,7 +25,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(angles, "_FROM_NODES", 0)
     monkeypatch.setattr(face, "_SVD_UP_TO", 1)
     monkeypatch.setattr(angle_model, "_PATIENCE", 0)
-    monkeypatch.setattr(angle_model, "ROWS_PER_ROUND", 2)
+    monkeypatch.setattr(angle_model, "_ROWS_PER_ROUND", 2)
     monkeypatch.setattr(screening, "_DENSE_UP_TO", 0)
     monkeypatch.setattr(screening, "_FAINT", 0.4)
     monkeypatch.setattr(substitution, "_LARGE", 0)

@@ -121,6 +121,8 @@ class Coupling:
     lta: Borders = field(default_factory=Borders.empty)
     position_limits: tuple[MW, MW] | None = None  # least and most net position: (periods, zones)
     alternatives: tuple[Alternative, ...] = ()  # in the place of `domain`
+    # The domain's lines, and the penalty per MWh at which a nodal market may overload each.
+    soft_limits: tuple[Text, float] | None = None
 
     @property
     def is_plain(self) -> bool:

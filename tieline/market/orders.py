@@ -148,6 +148,17 @@ class Orders:
         return not (len(self.blocks) or len(self.complex_orders))
 
     @property
+    def are_divisible(self) -> bool:
+        """Whether all are plain steps, storage orders, or lone blocks and loops of any ratio."""
+        blocks, steps = self.blocks, self.steps
+        is_bound = (
+            len(self.parents) or len(self.complex_orders) or (blocks.exclusive_group != NONE).any()
+        )
+        return not (
+            is_bound or blocks.min_ratio.any() or steps.rise.any() or (steps.length > 1).any()
+        )
+
+    @property
     def are_plain_steps(self) -> bool:
         special = len(self.stores) or self.steps.rise.any() or (self.steps.length > 1).any()
         return self.are_convex and not special

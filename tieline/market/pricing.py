@@ -15,7 +15,7 @@ from tieline.market.orders import SELL
 from tieline.solver.fallback import Fallback, unresolved_tie
 from tieline.solver.limits import Limits
 from tieline.solver.period.programme import TIED_PRICE, Solution
-from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
+from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved, null_space
 from tieline.solver.tie_breaking.faces import Faces
 
 TRACE_MW = 1e-7  # less than this, accepted or left over, says nothing about the price
@@ -56,13 +56,13 @@ def cut_to_limits(period: int, zone: str, price: float) -> Fallback:
 
 class PeriodPricer:
     def __init__(self, book: Book, ranges: PriceRanges, flows: MW) -> None:
-        self._rules, self._coupling, self._ranges = book.rules, book.coupling, ranges
+        self._rules, self._coupling, self.ranges = book.rules, book.coupling, ranges
         self._regions = membership(book.coupling.region).T
         self._flowing = flows > TRACE_MW
         self._has_room = book.coupling.borders.capacity.T.reshape(flows.shape) - flows > TRACE_MW
         floor, cap = book.rules.min_price, book.rules.max_price
         self._has_orders = ranges.has_orders
-        self._middle = (ranges.low.clip(floor, cap) + ranges.high.clip(floor, cap)) / 2
+        self.middle = (ranges.low.clip(floor, cap) + ranges.high.clip(floor, cap)) / 2
 
     def price(
         self, solutions: Sequence[Solution], limits: Sequence[Limits]
@@ -80,7 +80,7 @@ class PeriodPricer:
             cell = period, regions + np.arange(len(keys)) - ends[period]
             duals, effect = np.zeros((len(sizes), width)), np.zeros((len(sizes), width, zones))
             duals[:, :regions], effect[:, :regions] = balance, self._regions.T
-            duals[cell], effect[cell] = shadow, -_factors(limits, solutions, keys)
+            duals[cell], effect[cell] = shadow, -self.factors(solutions, limits)
             duals, prices, hard = self._easy(duals, effect.transpose(0, 2, 1), regions + sizes)
             shadow = np.where(hard[period], shadow, duals[cell])
         fallbacks: list[Fallback] = []
@@ -93,31 +93,59 @@ class PeriodPricer:
             prices = np.where(self._has_orders, limited, prices)
         return prices + 0.0, BindingRows(period, keys, shadow).take(shadow > TIED_PRICE), fallbacks
 
+    def factors(self, solutions: Sequence[Solution], limits: Sequence[Limits]) -> Floats:
+        """Of all periods' tight rows."""
+        if all(own.shape is limits[0].shape for own in limits):
+            return limits[0].factors(np.concatenate([own.tight for own in solutions]))
+        pairs = zip(limits, solutions, strict=True)
+        return np.concatenate([own.factors(solution.tight) for own, solution in pairs])
+
+    def ways(self, period: int, solution: Solution, ptdf: Floats) -> tuple[Prices, Floats]:
+        """A period's prices by its solution, and the ways in which its partly accepted orders and
+        its borders let them move: (prices and then shadow prices, ways)."""
+        to_prices, (start, end) = np.hstack([self._regions, -ptdf.T]), self.border_ends
+        set_by_order = self.ranges.high[period] - self.ranges.low[period] <= TIED_PRICE
+        level = self._flowing[period] & self._has_room[period]
+        ways = null_space(
+            np.vstack([to_prices[set_by_order], (to_prices[end] - to_prices[start])[level]])
+        )
+        prices = to_prices @ np.append(solution.balance_prices, solution.shadow_prices)
+        return prices, np.vstack([to_prices @ ways, ways[self._regions.shape[1] :]])
+
+    @property
+    def border_ends(self) -> tuple[Index, Index]:
+        return self._coupling.borders.from_zone, self._coupling.borders.to_zone
+
+    @property
+    def spread_range(self) -> tuple[Prices, Prices]:
+        """(periods, borders): the least and the most by which the price may rise over each."""
+        return np.where(self._flowing, 0.0, -np.inf), np.where(self._has_room, 0.0, np.inf)
+
     def _easy(self, duals: Floats, to_prices: Floats, used: Index) -> tuple[Floats, Prices, Mask]:
         """`_choose` for all periods, each padded beyond its `used` duals. Last, the hard ones."""
-        low, high, borders = self._ranges.low, self._ranges.high, self._coupling.borders
+        low, high, borders = self.ranges.low, self.ranges.high, self._coupling.borders
         (periods, width), regions = duals.shape, self._regions.shape[1]
         spread = to_prices[:, borders.to_zone] - to_prices[:, borders.from_zone]
         own = np.broadcast_to(np.eye(width), (periods, width, width))
         rows = np.concatenate([own, to_prices, spread], axis=1)
         sign = np.where(np.arange(width) < regions, -np.inf, 0 * duals)
         padding = np.where(np.arange(width) < used[:, None], np.inf, 0.0)
-        least = np.hstack([sign, low, np.where(self._flowing, 0.0, -np.inf)])
-        most = np.hstack([padding, high, np.where(self._has_room, 0.0, np.inf)])
+        least = np.hstack([sign, low, self.spread_range[0]])
+        most = np.hstack([padding, high, self.spread_range[1]])
         fixed = most - least <= TIED_PRICE
         _, strength, right = np.linalg.svd(rows * fixed[..., None], full_matrices=False)
         ways = right.transpose(0, 2, 1) * (strength <= NEGLIGIBLE)[:, None]
         value = (rows @ duals[..., None])[..., 0]
         variables = np.broadcast_to(np.arange(rows.shape[1]), value.shape)
         faces = Faces(duals, variables, rows @ ways, value - least, most - value, vertex=False)
-        faces.fit(to_prices * self._has_orders[..., None], self._middle)
+        faces.fit(to_prices * self._has_orders[..., None], self.middle)
         faces.approach(1.0 * (sign == 0))
         faces.fit(spread, np.zeros(spread.shape[:2]))
-        faces.fit(to_prices, self._middle)
+        faces.fit(to_prices, self.middle)
         duals = faces.point
         prices = (to_prices @ duals[..., None])[..., 0]
         kept = prices.clip(low, high)
-        beyond = self._beyond_limits(prices) | self._beyond_limits(kept)
+        beyond = self.beyond_limits(prices) | self.beyond_limits(kept)
         return duals, kept, faces.hard | beyond
 
     def _price_one(
@@ -127,13 +155,13 @@ class PeriodPricer:
         to_prices = np.hstack([self._regions, -ptdf.T])
         try:
             duals = self._choose(period, duals, to_prices, within_limits=False)
-            if self._beyond_limits(to_prices @ duals):
+            if self.beyond_limits(to_prices @ duals):
                 duals = self._choose(period, duals, to_prices, within_limits=True)
         except TieUnresolved:
             fallbacks.append(unresolved_tie(period))
-        prices = (to_prices @ duals).clip(self._ranges.low[period], self._ranges.high[period])
-        if self._beyond_limits(prices[self._has_orders[period]]):
-            worst = np.argmax(np.abs(prices - self._middle[period]) * self._has_orders[period])
+        prices = (to_prices @ duals).clip(self.ranges.low[period], self.ranges.high[period])
+        if self.beyond_limits(prices[self._has_orders[period]]):
+            worst = np.argmax(np.abs(prices - self.middle[period]) * self._has_orders[period])
             fallbacks.append(cut_to_limits(period, self._coupling.zones[worst], prices[worst]))
         return prices, duals[self._regions.shape[1] :]
 
@@ -143,13 +171,13 @@ class PeriodPricer:
         spread = (prices[:, borders.to_zone] - prices[:, borders.from_zone]).round(9)
         return np.where((spread > TIED_PRICE) & ~self._has_room, spread, 0.0)
 
-    def _beyond_limits(self, prices: Prices) -> Mask:
+    def beyond_limits(self, prices: Prices) -> Mask:
         floor, cap = self._rules.min_price - 1e-6, self._rules.max_price + 1e-6
         return np.asarray(((prices < floor) | (prices > cap)).any(-1) & (not self._rules.nodal))
 
     def _choose(self, period: int, duals: Floats, to_prices: Floats, within_limits: bool) -> Floats:
         """The last variable is how far prices pass the limits; it is free unless those count."""
-        low, high = self._ranges.low[period], self._ranges.high[period]
+        low, high = self.ranges.low[period], self.ranges.high[period]
         flowing, has_room = self._flowing[period], self._has_room[period]
         borders, traded = self._coupling.borders, self._has_orders[period]
         to_prices = np.hstack([to_prices, np.zeros((len(to_prices), 1))])
@@ -171,16 +199,8 @@ class PeriodPricer:
         face = Face(point, lower, upper, fixed, matrix, np.concatenate(bounds) - matrix @ point)
         if not face.is_point:
             face.minimise(overshoot)
-            face.fit(to_prices[traded], self._middle[period, traded])
+            face.fit(to_prices[traded], self.middle[period, traded])
             face.approach(1.0 * (lower == 0))
             face.fit(spread, np.zeros(len(spread)))
-            face.fit(to_prices, self._middle[period])
+            face.fit(to_prices, self.middle[period])
         return face.point[:-1]
-
-
-def _factors(limits: Sequence[Limits], solutions: Sequence[Solution], keys: Index) -> Floats:
-    """Of all periods' tight rows, whose `keys` these are."""
-    if all(own.shape is limits[0].shape for own in limits):
-        return limits[0].factors(keys)
-    pairs = zip(limits, solutions, strict=True)
-    return np.concatenate([own.factors(solution.tight) for own, solution in pairs])

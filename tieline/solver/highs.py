@@ -92,20 +92,11 @@ def _is_solved(model: highspy.Highs) -> bool:
     return bool(both and info.basis_validity and not info.num_complementarity_violations)
 
 
-def refine(model: highspy.Highs, point: Floats, miss: Floats) -> None:
-    """One step of iterative refinement of `point`, as reactances may span six orders of magnitude.
-
-    `miss` is each row's value by HiGHS, which is the very bound for a row outside the basis, less
-    its value at `point`.
-    """
-    status, basic = model.getBasicVariables()
-    if status != highspy.HighsStatus.kOk:
-        return
-    miss[-1 - basic[basic < 0]] = 0.0
-    size = np.abs(miss).max() or 1.0  # HiGHS drops tiny entries
-    status, step = model.getBasisSolve(miss / size)
-    if status == highspy.HighsStatus.kOk:  # presolve alone leaves no factors
-        point[basic[basic >= 0]] += size * step[basic >= 0]
+def matrix_of(model: highspy.Highs) -> sparse.csr_array:
+    model.ensureColwise()
+    own = model.getLp().a_matrix_
+    shape = model.getNumRow(), model.getNumCol()
+    return sparse.csc_array((own.value_, own.index_, own.start_), shape).tocsr()
 
 
 def basic_variables(model: highspy.Highs) -> Index:
@@ -120,12 +111,12 @@ def set_basis(model: highspy.Highs, columns: Index, rows: Index) -> None:
     """Start from these statuses. HiGHS mends a basis that is singular or not complete."""
     basis = highspy.HighsBasis()
     basis.col_status, basis.row_status = (_STATUSES[own].tolist() for own in (columns, rows))
-    basis.alien = bool(np.sum(columns == BASIC) + np.sum(rows == BASIC) != len(rows))
+    basis.alien = True
     model.setBasis(basis)
 
 
-def edges(model: highspy.Highs, is_open: Mask, counts: Mask) -> sparse.csr_array:
-    """(columns and rows, edges): how all that `counts` changes as one variable outside the basis
+def edges(model: highspy.Highs, is_open: Mask) -> sparse.csr_array:
+    """(columns and rows, edges): how they change as one variable outside the basis
     that `is_open` rises by 1."""
     columns, basic = model.getNumCol(), np.zeros(0, dtype=np.intp)
     outside = is_open.copy()
@@ -134,7 +125,7 @@ def edges(model: highspy.Highs, is_open: Mask, counts: Mask) -> sparse.csr_array
     else:
         outside[columns:] = False
     outside[basic] = False
-    sign, entries = np.where(basic < columns, -1.0, 1.0) * counts[basic], []
+    sign, entries = np.where(basic < columns, -1.0, 1.0), []
     for variable in np.flatnonzero(outside).tolist():
         moved, change = np.zeros(0, dtype=np.intp), np.zeros(0)
         if len(basic):
@@ -147,10 +138,10 @@ def edges(model: highspy.Highs, is_open: Mask, counts: Mask) -> sparse.csr_array
             moved, change = basic[at[:size][felt]], change[felt]
         entries.append((np.append(moved, variable), np.append(change, 1.0)))
     if not entries:
-        return sparse.csr_array((len(counts), 0))
+        return sparse.csr_array((len(is_open), 0))
     moved, change = map(np.concatenate, zip(*entries, strict=True))
     starts = np.cumsum([0, *(len(own) for own, _ in entries)])
-    return sparse.csc_array((change, moved, starts), (len(counts), len(entries))).tocsr()
+    return sparse.csc_array((change, moved, starts), (len(is_open), len(entries))).tocsr()
 
 
 def solve_integer(model: highspy.Highs, whole: Index) -> tuple[Floats | None, float]:

@@ -39,7 +39,7 @@ class Moves:
     @cached_property
     def is_tied(self) -> Mask:
         """The moves of units whose periods depend on each other."""
-        tied = 1.0 * self.segments.system.generators.is_tied
+        tied = self.segments.system.generators.is_tied.astype(float)
         return self.segments.of_generators(tied)[self.slice] > 0
 
     @property
@@ -49,7 +49,7 @@ class Moves:
 
     def usable(self, from_rest: bool) -> Index:
         """All moves; or where nothing runs, those up and those that charge a store."""
-        charges = self.segments.padded(1.0 * self.segments.charging)[self.slice] > 0
+        charges = self.segments.padded(self.segments.charging.astype(float))[self.slice] > 0
         return np.flatnonzero((self.sign > 0) | charges | (not from_rest))
 
     @cached_property

@@ -1,21 +1,20 @@
-"""The clearing of step orders, one period at a time on a model that is kept alive."""
+"""The clearing of orders that may be accepted in any part, as a `Horizon` like every optimal power
+flow. In a nodal market its nodes are the buses, and its limits are security itself."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from tieline.arrays import MW, Floats, Index, Mask, at_nodes, group_rows, membership
+from tieline.arrays import MW, Floats, Index, group_rows
 from tieline.market.book import Book, Clearing, Outcome
+from tieline.market.hourly.spanning import Spanning
+from tieline.market.hourly.tied_prices import tied_prices
 from tieline.market.hourly.ties import settle_volumes
 from tieline.market.orders import BUY, SELL, Acceptance
 from tieline.market.pricing import PeriodPricer, price_ranges
-from tieline.solver.period.angles import linear_programme
-from tieline.solver.period.batch import BatchProgramme, Problems
-from tieline.solver.period.programme import Programme, ProgrammeCache
+from tieline.solver.horizon.solver import HorizonSolver, Request
+from tieline.solver.horizon.statement import NOWHERE, Horizon
 from tieline.solver.pool import Pool
-from tieline.solver.tie_breaking.face import Face
-from tieline.solver.tie_breaking.faces import Faces
 
 
 class Curves:
@@ -49,63 +48,76 @@ class Curves:
 
 class HourlyAuction:
     def __init__(self) -> None:
-        self._cache = ProgrammeCache[BatchProgramme]()
+        self._solver = HorizonSolver()
 
     def clear(self, book: Book) -> Clearing:
-        coupling, rules, curves = book.coupling, book.rules, Curves(book)
+        """Of a book of plain steps."""
+        clearing = self.try_to_clear(book)
+        assert clearing is not None
+        return clearing
+
+    def try_to_clear(self, book: Book) -> Clearing | None:
+        """None if the book has stores or blocks, and its prices call for the search among them."""
+        coupling, curves, periods = book.coupling, Curves(book), book.periods
         borders, zones = coupling.borders, len(coupling.zones)
-        layout = curves.zone, curves.side, borders.from_zone, borders.to_zone, coupling.region
-        programme = self._cache.get(partial(_build, *layout), *layout)
+        limits = [coupling.limits(period) for period in range(periods)]
+        horizon = Horizon(coupling.region, np.zeros((periods, zones)), limits)
+        ends = (np.where(curves.side == side, curves.zone, NOWHERE) for side in (SELL, BUY))
+        steps = horizon.columns(0.0, curves.quantity, curves.side * curves.price, *ends)
+        capacity = borders.capacity.reshape(len(borders), periods).T
+        flows = horizon.columns(0.0, capacity, 0.0, borders.to_zone, borders.from_zone)
+        spanning = None if book.orders.are_plain_steps else Spanning.add_to(horizon, book)
+        levels = spanning.tie(horizon) if spanning else None
+        _tie_rule(horizon, book, curves, steps, flows, spanning)
+        solved = self._solver.solve(horizon, Request("empty domain", duals=True))
 
-        free_flow = np.zeros((book.periods, len(borders)))
-        cost = np.hstack([curves.side * curves.price, free_flow])
-        upper = np.hstack([curves.quantity, borders.capacity.reshape(len(borders), book.periods).T])
-        at_limit = curves.price == np.where(curves.side == BUY, rules.max_price, rules.min_price)
-        price_taking = np.hstack([at_limit, free_flow])
-        is_flow = np.arange(cost.shape[1]) >= len(curves.zone)
-        buys = np.concatenate([curves.side == BUY, np.zeros(len(borders))])
-        exchanges = None if rules.nodal else _exchanges(programme, is_flow)
-
-        def ties(at: int | Index, face: Face | Faces) -> None:
-            settle_volumes(price_taking[at], buys, exchanges, upper[at], face)
-
-        balanced, nothing = (np.zeros((book.periods, n)) for n in (len(programme.balances), zones))
-        limits = [coupling.limits(period) for period in range(book.periods)]
-        problems = Problems(np.zeros(upper.shape), upper, balanced, nothing, limits, ties, cost)
-        solved, solutions = programme.solve_together(problems), []
-        for period in range(book.periods):
-            if not (solution := solved.get(period)):
-                programme.reprice(cost[period])
-                solution = programme.solve_or_relax(problems.at(period), "empty domain")
-            solutions.append(solution)
-
-        accepted, flows = np.split(np.array([s.x for s in solutions]), [len(curves.zone)], 1)
-        ranges = price_ranges(
-            curves.zone, curves.side, curves.price, curves.quantity, accepted, zones
-        )
-        pricer = PeriodPricer(book, ranges, flows)
-        prices, binding, of_prices = pricer.price(solutions, limits)
-        fallbacks = [fallback for own in solutions for fallback in own.fallbacks] + of_prices
-        fallbacks.sort(key=lambda fallback: fallback.period)
-
+        accepted, flow, fallbacks = solved.x[:, steps], solved.x[:, flows], solved.fallbacks
         acceptance = Acceptance(curves.by_order(accepted))
-        positions = acceptance.sold(book.orders, book.periods, zones)
-        worth = pricer.border_prices(prices)
-        outcome = Outcome(prices, positions, flows, worth, binding, fallbacks)
-        welfare = -book.hours * float(np.sum(curves.side * curves.price * accepted))
-        return Clearing(acceptance, outcome, welfare, welfare)
+        offers = curves.zone, curves.side, curves.price, curves.quantity
+        pricer = PeriodPricer(book, price_ranges(*offers, accepted, zones), flow)
+        if spanning is None or solved.worth is None:
+            prices, binding, of_prices = pricer.price(solved.solutions, limits)
+            fallbacks = sorted(fallbacks + of_prices, key=lambda fallback: fallback.period)
+        else:
+            acceptance, worth = (
+                spanning.acceptance(acceptance.steps, solved.x),
+                -solved.worth[levels],
+            )
+            if not (
+                found := tied_prices(pricer, spanning, acceptance, solved.solutions, limits, worth)
+            ):
+                return None
+            prices, binding = found
+        positions = acceptance.sold(book.orders, periods, zones)
+        outcome = Outcome(prices, positions, flow, pricer.border_prices(prices), binding, fallbacks)
+        welfare = -book.hours * float(np.sum(horizon.cost * solved.x))
+        return Clearing(acceptance, outcome, welfare, welfare, nodes=int(spanning is not None))
 
 
-def _build(
-    zone: Index, side: Floats, from_zone: Index, to_zone: Index, region: Index
-) -> BatchProgramme:
-    zones = len(region)
-    imports = at_nodes(to_zone, zones) - at_nodes(from_zone, zones)
-    injects = sparse.hstack([at_nodes(zone, zones) * side, imports])
-    return linear_programme(np.zeros(injects.shape[1]), injects, membership(region) @ injects)
+def _tie_rule(
+    horizon: Horizon,
+    book: Book,
+    curves: Curves,
+    steps: Index,
+    flows: Index,
+    spanning: Spanning | None,
+) -> None:
+    rules, exchanges = book.rules, None
+    at_limit = curves.price == np.where(curves.side == BUY, rules.max_price, rules.min_price)
+    price_taking, buys = (horizon.by_column(steps, own) for own in (at_limit, curves.side == BUY))
+    if spanning:
+        buys[spanning.blocks] = book.orders.blocks.side == BUY
+    if not rules.nodal:
+        exchanges = _exchanges(horizon, flows)
+
+    def ties(at: Any, face: Any) -> None:
+        settle_volumes(price_taking[at], buys, exchanges, horizon.upper[at], face)
+
+    horizon.ties = ties
 
 
-def _exchanges(programme: Programme, is_flow: Mask) -> Floats:
+def _exchanges(horizon: Horizon, flows: Index) -> Floats:
     """Rows that give each zone's position in its region, and each border's flow."""
-    injects, flows = programme.injects, np.flatnonzero(is_flow)[:, None] == np.arange(len(is_flow))
-    return np.vstack([injects if isinstance(injects, np.ndarray) else injects.toarray(), flows])
+    zone, layout = np.arange(len(horizon.island))[:, None], horizon.layout
+    positions = 1.0 * (zone == layout.into) - (zone == layout.out_of)
+    return np.vstack([positions, flows[:, None] == np.arange(horizon.width)])

@@ -38,10 +38,12 @@ def decide(programme: WholeProgramme, choices: Choices) -> float:
     ]
     costs = [programme.cost_within(columns, values, values) for values in candidates]
     known = -1
-    while len(columns) <= _EXACT_UP_TO and min(costs) > bound + 1e-6 and programme.size > known:
-        known = programme.size
+    while (
+        len(columns) <= _EXACT_UP_TO and min(costs) > bound + 1e-6 and len(programme.added) > known
+    ):
+        known = len(programme.added)
         programme.cost_within(columns, lower, upper)
-        model = programme.linear.to_highs(mip_rel_gap=0.0, mip_max_nodes=_NODES)
+        model = programme.in_full().to_highs(mip_rel_gap=0.0, mip_max_nodes=_NODES)
         place = programme.places(columns)
         found, proven = highs.solve_integer(model, place[place >= 0])
         bound = max(bound, proven)

@@ -11,7 +11,7 @@ from tieline.arrays import MW, Floats, Index, Mask, Prices, membership
 from tieline.errors import SolverError
 from tieline.solver.fallback import Fallback, empty_limits, unresolved_tie
 from tieline.solver.horizon.rounding import Choices, decide
-from tieline.solver.horizon.start import Starts
+from tieline.solver.horizon.start import Start
 from tieline.solver.horizon.statement import Horizon
 from tieline.solver.horizon.whole import WholeProgramme
 from tieline.solver.linear import Linear
@@ -50,16 +50,16 @@ class HorizonSolver:
     """Solves horizon after horizon, and keeps what speeds up the next one."""
 
     def __init__(self) -> None:
-        self._cache, self._starts = ProgrammeCache[BatchProgramme](), Starts()
+        self._cache = ProgrammeCache[BatchProgramme]()
 
     def solve(self, horizon: Horizon, request: Request) -> Solved:
         if horizon.is_tied:
             return self._as_a_whole(horizon, request)
         return self._by_period(horizon, request)
 
-    def _by_period(self, horizon: Horizon, request: Request) -> Solved:
-        cost, curved, periods = horizon.cost, horizon.curved, horizon.periods
-        first = np.atleast_2d(cost)[0]
+    def _programme(self, horizon: Horizon, curved: Index) -> BatchProgramme:
+        """For one period at a time."""
+        first = np.atleast_2d(horizon.cost)[0]
         programme = self._cache.get(
             lambda: programme_for(first, horizon.injects, horizon.balance_rows, curved),
             *vars(horizon.layout).values(),
@@ -67,15 +67,12 @@ class HorizonSolver:
             curved,
         )
         programme.reprice(first)
-        given = horizon.required, horizon.fixed, horizon.limits, horizon.ties
-        free = kept = Problems(
-            horizon.lower, horizon.upper, *given, cost if cost.ndim > 1 else None
-        )
-        if len(held := horizon.held):
-            kept = replace(free, lower=free.lower.copy(), upper=free.upper.copy())
-            kept.lower[:, held] = kept.upper[:, held] = np.clip(0.0, free.lower, free.upper)[
-                :, held
-            ]
+        return programme
+
+    def _by_period(self, horizon: Horizon, request: Request) -> Solved:
+        cost, periods, held = horizon.cost, horizon.periods, horizon.held
+        programme, free = self._programme(horizon, horizon.curved), _problems(horizon)
+        kept = _at_rest(free, held)
         easy = programme.solve_together(kept)
 
         x, solutions = np.zeros((periods, horizon.width)), []
@@ -105,16 +102,42 @@ class HorizonSolver:
 
     def _as_a_whole(self, horizon: Horizon, request: Request) -> Solved:
         stated: Linear | None = horizon.lp.build()
-        start = self._starts.of(horizon)
+        start = self._start(horizon) if (horizon.island >= 0).all() else None
         while stated is not None:
-            programme = WholeProgramme(horizon, stated, start)
-            solved = _solve_whole(programme, horizon, request)
-            if solved.whole is None:
-                return solved
-            stated = request.narrow and request.narrow(stated, solved.whole)
-            start = start if start.basis else programme.rows.worth_keeping()
-        self._starts.keep(horizon, programme.rows.worth_keeping())
+            solved = _solve_whole(WholeProgramme(horizon, stated, start), horizon, request)
+            if solved.whole is None or request.narrow is None:
+                break
+            stated = request.narrow(stated, solved.whole)
         return solved
+
+    def _start(self, horizon: Horizon) -> Start:
+        """Each period's optimum, as if nothing tied it and with the stores at rest."""
+        programme = self._programme(horizon, horizon.curved[:0])
+        problems = _at_rest(replace(_problems(horizon), ties=None), horizon.resting)
+        easy = programme.solve_together(problems)
+
+        def alone(period: int) -> Solution | None:
+            programme.reprice(horizon.cost if problems.cost is None else problems.cost[period])
+            return _one_period(programme, problems.at(period), None, Request())[0]
+
+        solutions = [easy.get(period) or alone(period) for period in range(horizon.periods)]
+        return Start.of(solutions, horizon.width, horizon.required.shape[1])
+
+
+def _problems(horizon: Horizon) -> Problems:
+    given = horizon.required, horizon.fixed, horizon.limits, horizon.ties
+    return Problems(
+        horizon.lower, horizon.upper, *given, horizon.cost if horizon.cost.ndim > 1 else None
+    )
+
+
+def _at_rest(problems: Problems, places: Index) -> Problems:
+    """With these columns as near to 0 as they can be."""
+    if not len(places):
+        return problems
+    lower, upper = problems.lower.copy(), problems.upper.copy()
+    lower[:, places] = upper[:, places] = np.clip(0.0, lower[:, places], upper[:, places])
+    return replace(problems, lower=lower, upper=upper)
 
 
 def _one_period(
@@ -149,7 +172,7 @@ def _solve_whole(programme: WholeProgramme, horizon: Horizon, request: Request) 
     whole, unresolved = programme.settle_ties()
     fallbacks += map(unresolved_tie, unresolved.tolist())
     x = whole[: horizon.lower.size].reshape(shape)
-    solutions = programme.rows.moved(priced, x) if priced else []
+    solutions = programme.moved(priced, whole) if priced else []
     return Solved(x, fallbacks, none, none, prices, gap, solutions, whole, worth)
 
 
@@ -165,7 +188,7 @@ def _with_less_demand(
     more, less = _less_demand(horizon, request)
     nudged = replace(problem, fixed=problem.fixed + more, required=problem.required + less)
     with suppress(Infeasible):
-        return programme.solve(replace(nudged, ties=lambda _: None))
+        return programme.solve(replace(nudged, ties=None))
     return None
 
 

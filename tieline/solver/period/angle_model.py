@@ -5,8 +5,9 @@ angles, it has four entries, at the price of one sparse equation for each node.
 """
 
 from dataclasses import dataclass
-from typing import Protocol, cast, runtime_checkable
+from typing import Protocol, cast
 
+import highspy
 import numpy as np
 from scipy import sparse
 
@@ -17,8 +18,8 @@ from tieline.solver.limits import TIGHT_MW, Limits, ZeroAllowed
 from tieline.solver.period.programme import Infeasible, Problem, worst_of_families
 from tieline.solver.soft_limits import firm
 
-ROWS_PER_ROUND = 1500
-BROKEN_MW = 3e-8  # a limit that is passed by more enters the model
+_ROWS_PER_ROUND = 1500
+_BROKEN_MW = 3e-8  # a limit that is passed by more enters the model
 _PATIENCE = 4  # rises of the cost, or new periods, that a slack limit stays in the model
 
 
@@ -35,7 +36,6 @@ class PowerFlow(Protocol):
         """(angles, cases), for injections (buses, cases) that each island's first bus takes."""
 
 
-@runtime_checkable
 class OnAngles(Protocol):
     """Limits that can also be written as `on_angles(keys) @ angles <= bounds(keys)`."""
 
@@ -51,7 +51,8 @@ class OnAngles(Protocol):
 def on_angles(limits: Limits) -> OnAngles | None:
     """The limits before any fallback, if they can be written on the angles."""
     own = limits.limits if isinstance(limits, ZeroAllowed) else limits
-    return cast(OnAngles, own) if isinstance(firm(own), OnAngles) else None
+    is_grid = hasattr(firm(own), "on_angles")  # far quicker than asking the protocol
+    return cast(OnAngles, own) if is_grid else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +91,6 @@ class AngleModel:
 
     def optimum(self, cost: Floats, problem: Problem, grid: OnAngles) -> Vertex:
         """Of a new period."""
-        self._set_period(cost, problem)
-        return self._search(problem, grid)
-
-    def rough_basis(
-        self, cost: Floats, problem: Problem, grid: OnAngles
-    ) -> tuple[Index, Index, Index]:
-        """Of a new period, with the limits that a quick search finds: those that bind, the status
-        of the columns and angles, and that of the equations and those limits."""
-        self._set_period(cost, problem)
-        x = self._search(problem, grid, rough=True).x
-        status = np.full(self._highs.getNumCol() + self._highs.getNumRow(), highs.AT_UPPER)
-        status[: self._width][x < (problem.lower + problem.upper) / 2] = highs.AT_LOWER
-        status[highs.basic_variables(self._highs)] = highs.BASIC
-        columns, equations, limits = np.split(
-            status, np.cumsum([self._highs.getNumCol(), self._first])
-        )
-        binding = limits != highs.BASIC
-        return self.keys[binding], columns, np.append(equations, limits[binding])
-
-    def _set_period(self, cost: Floats, problem: Problem) -> None:
         self._set_columns(cost, problem)
         taken = np.pad(-problem.fixed, (0, self._nodes - len(problem.fixed)))
         top = np.concatenate(
@@ -119,6 +100,7 @@ class AngleModel:
         self._highs.changeRowsBounds(
             len(top), rows, np.where(rows < self._first, top, -np.inf), top
         )
+        return self._search(problem, grid)
 
     def optimum_among(self, cost: Floats, optima: Problem, grid: OnAngles, held: Index) -> Vertex:
         """Of the same period, within narrower bounds, and with the limits `held` at theirs."""
@@ -133,14 +115,14 @@ class AngleModel:
 
     def lacks(self, keys: Index, excess: MW) -> Mask:
         """Which of these limits are broken, and not in the model."""
-        return (excess > BROKEN_MW) & ~np.isin(keys, self.keys)
+        return (excess > _BROKEN_MW) & ~np.isin(keys, self.keys)
 
     def _set_columns(self, cost: Floats, problem: Problem) -> None:
         columns = np.arange(self._width, dtype=np.int32)
         self._highs.changeColsCost(self._width, columns, cost)
         self._highs.changeColsBounds(self._width, columns, problem.lower, problem.upper)
 
-    def _search(self, problem: Problem, grid: OnAngles, rough: bool = False) -> Vertex:
+    def _search(self, problem: Problem, grid: OnAngles) -> Vertex:
         """Limits leave only after the cost has risen, so the rounds cannot go in circles.
 
         Rounding builds up in the updated factors of a basis. So the last round is `fresh`: once on
@@ -152,10 +134,7 @@ class AngleModel:
                 raise Infeasible(self._conflict(problem))
             raw = self._highs.getSolution()
             x, level = np.array(raw.col_value), np.array(raw.row_value)
-            if fresh:
-                flows = grid.on_angles(self.keys) @ x[self._width :]
-                highs.refine(self._highs, x, level - np.append(self._equations @ x, flows))
-            x = x[: self._width]
+            x = (self._refined(x, level, grid) if fresh else x)[: self._width]
             injection = self.injects @ x + problem.fixed
             is_quick = limits is grid and not fresh
             keys, excess = (grid.suspects if is_quick else limits.near)(injection)
@@ -163,13 +142,13 @@ class AngleModel:
                 if (cost := self._highs.getObjectiveValue()) > highest + 1e-9 * abs(cost):
                     highest = cost
                     self._retire(limits.bounds(self.keys) - level[self._first :])
-                keys = worst_of_families(keys[new], excess[new], limits)[:ROWS_PER_ROUND]
+                keys = worst_of_families(keys[new], excess[new], limits)[:_ROWS_PER_ROUND]
                 self._add(keys, grid.on_angles(keys), limits.bounds(keys))
                 fresh = 0
-            elif fresh == 0 and not rough:
+            elif fresh == 0:
                 self._highs.setBasis(self._highs.getBasis())
                 fresh = 1
-            elif rough or excess.max(initial=0.0) <= TIGHT_MW:
+            elif excess.max(initial=0.0) <= TIGHT_MW:
                 duals, shadow = np.split(np.array(raw.row_dual), [self._first])
                 reduced = np.array(raw.col_dual)[: self._width]
                 return Vertex(x, reduced, self._balance_prices(duals), -shadow, keys)
@@ -183,6 +162,23 @@ class AngleModel:
         """An island's is the mean of its buses', as the mean of a limit's factors there is 0."""
         mean = np.bincount(self._island, duals[: len(self._island)]) / np.bincount(self._island)
         return np.append(mean, duals[self._nodes :])
+
+    def _refined(self, point: Floats, level: MW, grid: OnAngles) -> Floats:
+        """One step of iterative refinement, as reactances may span six orders of magnitude.
+
+        `level` is each row's value by HiGHS, which is the very bound for a row outside the basis.
+        """
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return point
+        flows = grid.on_angles(self.keys) @ point[self._width :]
+        miss = level - np.append(self._equations @ point, flows)
+        miss[-1 - basic[basic < 0]] = 0.0
+        size = np.abs(miss).max() or 1.0  # HiGHS drops tiny entries
+        status, step = self._highs.getBasisSolve(miss / size)
+        if status == highspy.HighsStatus.kOk:  # presolve alone leaves no factors
+            point[basic[basic >= 0]] += size * step[basic >= 0]
+        return point
 
     def _add(self, keys: Index, rows: sparse.csr_array, bounds: MW) -> None:
         rows = sparse.hstack([sparse.csr_array((len(keys), self._width)), rows])

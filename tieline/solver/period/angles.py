@@ -84,6 +84,8 @@ class AngleProgramme(BatchProgramme):
 
         The simplex method applies the linear rules: at this size `Face` loses too many digits.
         """
+        if problem.ties is None:
+            return vertex.x, vertex.near
         rules, held = _Rules(), model.keys[:0]
         problem.ties(cast(Face, rules))
         left = rules.costs
@@ -108,6 +110,7 @@ class AngleProgramme(BatchProgramme):
         and rounding would leave the simplex method no point at all.
         """
         box = _Box(optima.lower, optima.upper)
+        assert optima.ties is not None
         optima.ties(cast(Face, box))
         x = box.lower
         if (x < box.upper).any() or not np.isfinite(x).all():

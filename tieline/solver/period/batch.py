@@ -34,12 +34,14 @@ class Problems:
     required: MW
     fixed: MW
     limits: Sequence[Limits]
-    ties: Callable[[int | Index, Face | Faces], None]
+    ties: Callable[[int | Index, Face | Faces], None] | None
     cost: Floats | None = None  # if it changes
 
     def at(self, period: int) -> Problem:
         bounds = self.lower[period], self.upper[period], self.required[period], self.fixed[period]
-        return Problem(period, *bounds, self.limits[period], partial(self.ties, period))
+        return Problem(
+            period, *bounds, self.limits[period], self.ties and partial(self.ties, period)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +148,8 @@ class BatchProgramme(Programme):
         """The points that the tie rule names, and the periods in which it succeeded."""
         columns, count = len(self.cost), len(self.balances)
         x, settled = found.value[:, :columns].copy(), np.ones(len(found.value), dtype=bool)
+        if problems.ties is None:
+            return x, settled
         loose = (np.abs(found.reduced) <= TIED_PRICE) & (found.upper - found.lower > NEGLIGIBLE)
         loose[np.arange(len(x))[:, None], found.basic] = False
         ways = loose.sum(axis=1)

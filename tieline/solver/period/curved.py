@@ -52,9 +52,7 @@ class CurvedProgramme(BatchProgramme):
             self._chords.reprice(np.append(self.cost[straight], price))
             lower = np.append(problem.lower[straight], 0 * price)
             upper = np.append(problem.upper[straight], np.diff(edges))
-            found = self._chords.solve(
-                replace(problem, lower=lower, upper=upper, ties=lambda _: None)
-            )
+            found = self._chords.solve(replace(problem, lower=lower, upper=upper, ties=None))
             before, used = used, found.x[len(straight) :].reshape(price.shape).sum(axis=1)
             moved = np.abs(used - before)[slope > 0].max(initial=0.0)
             if moved < 2.001 * chord and chord <= _FINEST_MW:

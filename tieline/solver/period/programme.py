@@ -52,7 +52,7 @@ class Problem:
     required: MW
     fixed: MW
     limits: Limits
-    ties: TieRule
+    ties: TieRule | None  # with None, any optimal vertex will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +123,9 @@ class Programme:
             shadow = -duals[count:]
             fallbacks = []
             slack, binding = self._room - self._rows @ x, shadow > TIED_PRICE
-            face = self._face(x, lower, upper, np.array(raw.col_dual), binding, slack)
-            if face is not None and not face.is_point:
+            reduced = np.array(raw.col_dual) if problem.ties else None
+            face = None if reduced is None else self._face(x, lower, upper, reduced, binding, slack)
+            if problem.ties and face is not None and not face.is_point:
                 try:
                     problem.ties(face)
                 except TieUnresolved:

@@ -48,7 +48,7 @@ class Face:
     ) -> None:
         self.point = point.copy()
         self._free = free = np.flatnonzero(upper - lower > NEGLIGIBLE)
-        solve = _null_space if isinstance(equalities, np.ndarray) else _sparse_null_space
+        solve = null_space if isinstance(equalities, np.ndarray) else _sparse_null_space
         self._directions = solve(equalities[:, free])
         self._in_given: Floats | None = None  # the directions, in terms of those given to `along`
         self.travelled = np.zeros(0)
@@ -77,7 +77,7 @@ class Face:
         face._rows = np.concatenate([face._directions, effect * scale])
         face._above, face._below = np.append(upper - point, above), np.append(lower - point, below)
         if (fixed := face._above - face._below <= NEGLIGIBLE).any():
-            face._narrow(_null_space(face._rows[fixed]))
+            face._narrow(null_space(face._rows[fixed]))
         return face
 
     @property
@@ -99,7 +99,7 @@ class Face:
             step, pull = self._project(self._rows, slope * (-stride / steepest))
             self._move(step)
             if np.abs(step).max() < stride * 1e-11:
-                self._narrow(_null_space(self._rows[np.abs(pull) > stride * NEGLIGIBLE]))
+                self._narrow(null_space(self._rows[np.abs(pull) > stride * NEGLIGIBLE]))
                 return
             stride = min(stride * 4, 1e7)
         raise TieUnresolved("a linear tie rule did not converge")
@@ -236,7 +236,7 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats, int]:
     return left, strength, right, int(np.count_nonzero(strength > NEGLIGIBLE))
 
 
-def _null_space(matrix: Floats) -> Floats:
+def null_space(matrix: Floats) -> Floats:
     if min(matrix.shape) > _SVD_UP_TO:
         upper, order = qr(matrix, mode="r", pivoting=True, check_finite=False)
         rank = int(np.count_nonzero(np.abs(upper.diagonal()) > NEGLIGIBLE))
@@ -257,7 +257,7 @@ def _sparse_null_space(matrix: sparse.csc_array) -> Floats:
     alone, row, pivot = alone[chosen], row[chosen], pivot[chosen]
     others = np.setdiff1d(np.arange(matrix.shape[1]), alone)
     rest = matrix[:, others].tocsr()
-    inner = _null_space(rest[np.setdiff1d(np.flatnonzero(largest), row)].toarray())
+    inner = null_space(rest[np.setdiff1d(np.flatnonzero(largest), row)].toarray())
     directions = np.empty((matrix.shape[1], inner.shape[1]))
     directions[others], directions[alone] = inner, -(rest[row] @ inner) / pivot[:, None]
     return np.linalg.qr(directions)[0]

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from tieline.arrays import Floats, Index, Mask
 from tieline.solver import highs
-from tieline.solver.linear import Linear
 from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
 from tieline.solver.tie_breaking.sparse_face import connected, dense_part
 
@@ -78,27 +77,27 @@ class Rules:
 
 
 class VertexFace:
-    """The feasible set of `linear` around `point`, which is that of the `solver`'s basis.
+    """The points around that of the `solver`'s basis that are within `lower` and `upper`, and at
+    which no row has changed by less than `below` or by more than `above`."""
 
-    Only the first `columns` count. The others follow from them, and have no bounds.
-    """
-
-    def __init__(self, solver: highspy.Highs, linear: Linear, point: Floats, columns: int) -> None:
-        self._start, self._lower, self._upper = point, linear.lower, linear.upper
-        level = linear.matrix @ point
-        free, loose = linear.upper - linear.lower, linear.top - linear.bottom
-        is_open = np.append(free, loose) > NEGLIGIBLE
-        counts = np.ones(len(is_open), dtype=bool)
-        counts[columns : len(point)] = False
-        edges = highs.edges(solver, is_open, counts)
+    def __init__(
+        self,
+        solver: highspy.Highs,
+        point: Floats,
+        lower: Floats,
+        upper: Floats,
+        below: Floats,
+        above: Floats,
+    ) -> None:
+        self._start, self._lower, self._upper = point, lower, upper
+        self._below, self._above = below, above
+        edges = highs.edges(solver, np.append(upper - lower, above - below) > NEGLIGIBLE)
         self._moves, self._rows = edges[: len(point)], edges[len(point) :]
-        self._above, self._below = linear.top - level, linear.bottom - level
 
-    def add_rows(self, rows: sparse.csr_array, top: Floats) -> None:
-        """More limits, on the columns that count."""
+    def add_rows(self, rows: sparse.csr_array, above: Floats) -> None:
         self._rows = sparse.vstack([self._rows, rows @ self._moves], format="csr")
-        self._above = np.append(self._above, top - rows @ self._start)
-        self._below = np.append(self._below, np.full(len(top), -np.inf))
+        self._above = np.append(self._above, above)
+        self._below = np.append(self._below, np.full(len(above), -np.inf))
 
     def settle(self, rules: Rules) -> tuple[Floats, Index]:
         """The point that the rules pick, and the columns on which they failed numerically.

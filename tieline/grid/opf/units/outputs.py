@@ -57,11 +57,8 @@ class Outputs:
 
     def breaches(self, x: Floats) -> list[Fallback]:
         ids, broken = self.units.id[self._limited], x[self._broken]
+        detail = '"{}" misses its minimum output or ramp by {:,.3f} MW'
         return [
-            Fallback(
-                period,
-                "unit limit broken",
-                f'"{ids[unit]}" misses its minimum output or ramp by {broken[period, unit]:,.3f} MW',
-            )
+            Fallback(period, "unit limit broken", detail.format(ids[unit], broken[period, unit]))
             for period, unit in np.argwhere(broken > 100 * TIGHT_MW).tolist()
         ]
