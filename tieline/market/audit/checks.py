@@ -1,6 +1,6 @@
 """The order in which a result is checked."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,28 +12,22 @@ from tieline.market.audit.programme import UnsolvedError
 from tieline.market.audit.violation import Violation
 from tieline.market.book import Book, Clearing
 
-CHECKS = (
-    steps.within_quantities,
-    steps.follow_prices,
-    blocks.ratios,
-    blocks.ties_between_blocks,
-    blocks.no_loss,
-    complex_orders.activity,
-    complex_orders.power_limits,
-    complex_orders.income,
-    complex_orders.best_use,
-    stores.within_limits,
-    stores.best_use,
-    network.balances,
-    network.capacities,
-    network.ramping,
-    network.position_limits,
-    network.domains,
-    prices.within_limits,
-    prices.true_fallbacks,
-    rent.best_use,
-    welfare.as_stated,
-)
+Check = Callable[[Facts], Iterator[Violation]]
+
+
+def _checks(book: Book) -> Iterator[Check]:
+    """The rules for a type of order apply only if the book has any."""
+    yield from (steps.within_quantities, steps.follow_prices)
+    if len(book.orders.blocks):
+        yield from (blocks.ratios, blocks.ties_between_blocks, blocks.no_loss)
+    if len(book.orders.complex_orders):
+        yield from (complex_orders.activity, complex_orders.power_limits)
+        yield from (complex_orders.income, complex_orders.best_use)
+    if len(book.orders.stores):
+        yield from (stores.within_limits, stores.best_use)
+    yield from (network.balances, network.capacities, network.ramping)
+    yield from (network.position_limits, network.domains)
+    yield from (prices.within_limits, prices.true_fallbacks, rent.best_use, welfare.as_stated)
 
 
 def audit(book: Book, clearing: Clearing) -> list[Violation]:
@@ -44,7 +38,7 @@ def audit(book: Book, clearing: Clearing) -> list[Violation]:
     if found := list(_malformed(book, clearing)):
         return found
     facts = Facts(book, clearing)
-    for check in CHECKS:
+    for check in _checks(book):
         try:
             found.extend(check(facts))
         except UnsolvedError as error:
@@ -71,6 +65,7 @@ def _malformed(book: Book, clearing: Clearing) -> Iterator[Violation]:
         "the flows": (outcome.flows, by_border),
         "the borders' prices": (outcome.border_prices, by_border),
         "the shadow prices": (outcome.binding.shadow_price, outcome.binding.key.shape),
+        "the binding rows' periods": (outcome.binding.period, outcome.binding.key.shape),
         "the welfare": (np.asarray(clearing.welfare), ()),
     }
     for name, (values, shape) in expected.items():

@@ -48,8 +48,13 @@ class PeriodDomain:
         """The rows that `inside` takes more than `excess` past `share` of their margin."""
         share = max(share, 1e-12)
         keys, over = self.limits.near(inside / share)
-        over = share * (over + self.limits.bounds(keys) - self.margins(keys))
+        over = share * self.over_margins(keys, over)
         return keys[over > excess], over[over > excess]
+
+    def over_margins(self, keys: Index, over_bounds: MW) -> MW:
+        if self.is_raised:
+            return over_bounds + np.minimum(self.limits.bounds(keys), 0.0)
+        return over_bounds
 
     def new_rows(self, inside: MW, share: float, excess: float, known: Index) -> Index:
         keys, over = self.beyond(inside, share, excess)
@@ -84,6 +89,29 @@ class PeriodDomain:
     ) -> None:
         terms = [(np.eye(len(self.rights)), exchanges), (self.rights[:, None], share)]
         programme.at_most(terms, bound)
+
+
+def tight_rows(domains: list[PeriodDomain]) -> list[tuple[Index, MW]]:
+    """Each period's rows that its positions meet or break, and how far they pass each.
+
+    Periods whose limits have one shape are asked together, where the limits offer that.
+    """
+    limits, alike = [domain.limits for domain in domains], dict[int, list[int]]()
+    for period, own in enumerate(limits):
+        alike.setdefault(id(own.shape), []).append(period)
+    near = {}
+    for periods in alike.values():
+        join = getattr(limits[periods[0]], "together", None)
+        if len(periods) > 1 and join and (joined := join(limits, periods)):
+            positions = np.array([domains[period].position for period in periods])
+            at, keys, over = joined.near(np.array(periods), positions)
+            near |= {period: (keys[at == n], over[at == n]) for n, period in enumerate(periods)}
+    found = []
+    for period, domain in enumerate(domains):
+        keys, over = near.get(period) or domain.limits.near(domain.position)
+        over = domain.over_margins(keys, over)
+        found.append((keys[over > -POWER], over[over > -POWER]))
+    return found
 
 
 class DomainMoves:

@@ -3,11 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from tieline.arrays import MW, Mask, Prices
-from tieline.market.audit.domain import PeriodDomain
-from tieline.market.audit.lines import Lines, exports
+from tieline.arrays import MW, Floats, Index, Mask, Prices, sum_by
+from tieline.market.audit.domain import PeriodDomain, tight_rows
+from tieline.market.audit.lines import Lines
 from tieline.market.audit.violation import POWER, PRICE, during
 from tieline.market.book import Book, Clearing
 from tieline.market.network import Alternative
@@ -37,38 +36,50 @@ class Facts:
         steps = self.steps
         return during(f'order "{steps.id[step]}"', steps.period[step], steps.length[step])
 
-    def cover(self, item: np.ndarray, items: int) -> sparse.csr_array:
-        """(periods * items, steps): 1 in each period of a step, at its item unless that is -1."""
-        length = np.where(item >= 0, self.steps.length, 0)
-        ends = np.cumsum(length)
-        first = np.repeat(self.steps.period - ends + length, length)
-        cell = (first + np.arange(len(first))) * items + np.repeat(item, length)
-        parts = np.ones(len(cell)), cell, np.concatenate([[0], ends])
-        return sparse.csc_array(parts, shape=(self.periods * items, len(item))).tocsr()
+    @cached_property
+    def spans(self) -> tuple[Index, Index]:
+        """Each pair of a step and one of its periods."""
+        length = self.steps.length
+        first = np.repeat(self.steps.period - np.cumsum(length) + length, length)
+        return np.repeat(np.arange(len(length)), length), first + np.arange(len(first))
 
     @cached_property
-    def zone_cover(self) -> sparse.csr_array:
-        return self.cover(self.steps.zone, self.zones)
+    def _cells(self) -> Index:
+        """Each span's place in a flat table of periods and zones."""
+        step, period = self.spans
+        return period * self.zones + self.steps.zone[step]
+
+    def _by_zone(self, power: MW) -> MW:
+        """(periods, zones): the sum of the steps' `power`."""
+        total = sum_by(power[self.spans[0]], self._cells, self.prices.size)
+        return total.reshape(self.prices.shape)
+
+    def _by_step(self, by_span: Floats) -> Floats:
+        return sum_by(by_span, self.spans[0], len(self.accepted))
 
     @cached_property
     def step_prices(self) -> Prices:
         """The mean price of each step's periods."""
-        return self.zone_cover.T @ self.prices.ravel() / self.steps.length
+        return self._by_step(self.prices.ravel()[self._cells]) / self.steps.length
 
     @cached_property
     def sold(self) -> MW:
         """Sales less purchases: (periods, zones)."""
-        sold = (self.zone_cover @ (self.accepted * self.steps.side)).reshape(self.prices.shape)
-        signed = self.profiles * (self.ratio * self.blocks.side)[:, None]
-        np.add.at(sold.T, self.blocks.zone, signed)
-        np.add.at(sold.T, self.book.orders.stores.zone, np.diff(-self.store_power, axis=1)[:, 0])
-        return sold
+        blocks = self.profiles.T * (self.ratio * self.blocks.side)
+        stores = (self.store_power[:, 0] - self.store_power[:, 1]).T
+        return (
+            self._by_zone(self.accepted * self.steps.side)
+            + sum_by(blocks, self.blocks.zone, self.zones)
+            + sum_by(stores, self.book.orders.stores.zone, self.zones)
+        )
 
     @cached_property
     def positions(self) -> MW:
         """Net positions less the exchanges over borders: (periods, zones)."""
         borders = self.book.coupling.borders
-        return self.net_positions - (exports(borders, self.zones, borders.loss) @ self.flows.T).T
+        sent = sum_by(self.flows, borders.from_zone, self.zones)
+        arrived = sum_by(self.flows * (1 - borders.loss), borders.to_zone, self.zones)
+        return self.net_positions - sent + arrived
 
     def claimed(self, kind: str) -> Mask:
         """The periods for which the result states a fallback of this kind."""
@@ -84,14 +95,13 @@ class Facts:
 
     @cached_property
     def step_is_cut(self) -> Mask:
-        return self.zone_cover.T @ np.repeat(self.cut, self.zones).astype(float) > 0
+        return self._by_step(1.0 * self.cut[self.spans[1]]) > 0
 
     @cached_property
     def has_orders(self) -> Mask:
         """(periods, zones)"""
-        offered = (self.zone_cover @ self.steps.quantity).reshape(self.prices.shape)
-        np.add.at(offered.T, self.blocks.zone, self.profiles)
-        return offered > POWER
+        blocks = sum_by(self.profiles.T, self.blocks.zone, self.zones)
+        return self._by_zone(self.steps.quantity) + blocks > POWER
 
     @cached_property
     def domains(self) -> list[PeriodDomain]:
@@ -105,6 +115,11 @@ class Facts:
             PeriodDomain(coupling, domain, period, self.positions[period], bool(empty[period]))
             for period, domain in enumerate(domains)
         ]
+
+    @cached_property
+    def tight(self) -> list[tuple[Index, MW]]:
+        """For each of `domains`, the rows that the positions meet or break, and by how much."""
+        return tight_rows(self.domains)
 
     @cached_property
     def chosen(self) -> list[Alternative]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from tieline.arrays import MW, Floats
+from tieline.arrays import MW, Floats, Prices
 from tieline.market.network import Borders
 
 
@@ -12,6 +12,12 @@ def exports(borders: Borders, zones: int, loss: Floats | float = 0.0) -> sparse.
     each = sparse.eye_array(zones, format="csc")
     arriving = sparse.diags_array(np.ones(len(borders.id)) - loss)
     return sparse.csr_array(each[:, borders.from_zone] - each[:, borders.to_zone] @ arriving)
+
+
+def pays(borders: Borders, prices: Prices) -> Prices:
+    """(periods, borders): what a MWh sent earns, after its loss and tariff."""
+    arriving = (1 - borders.loss) * prices[:, borders.to_zone]
+    return arriving - prices[:, borders.from_zone] - borders.tariff
 
 
 class Lines:

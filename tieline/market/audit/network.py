@@ -80,7 +80,10 @@ def position_limits(facts: Facts) -> Iterator[Violation]:
 def domains(facts: Facts) -> Iterator[Violation]:
     for period, domain in enumerate(facts.domains):
         if not domain.has_lta:
-            keys, excess = domain.beyond(domain.position, 1.0, POWER)
+            keys, excess = facts.tight[period]
+            if not (broken := excess > POWER).any():
+                continue
+            keys, excess = keys[broken], excess[broken]
             rows = zip(domain.limits.names(keys), domain.margins(keys), excess, strict=True)
             for name, margin, over in rows:
                 yield Violation(

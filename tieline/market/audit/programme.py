@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.optimize import linprog
 
 from tieline.arrays import MW, Floats, Index
 from tieline.market.audit.violation import POWER
@@ -46,6 +45,8 @@ class Programme:
         self._rows["eq"].append((terms, np.zeros(terms[0][0].shape[0])))
 
     def maximise(self) -> Floats:
+        from scipy.optimize import linprog  # slow to load, and most audits need no programme
+
         columns = np.concatenate(self._columns)
         rows: dict[str, Any] = {}
         for kind, parts in self._rows.items():

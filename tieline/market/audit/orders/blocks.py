@@ -33,10 +33,10 @@ def ties_between_blocks(facts: Facts) -> Iterator[Violation]:
         child, parent = family.child[link], family.parent[link]
         detail = compared(child, "is above that of its parent,", parent)
         yield Violation("linked", _name(facts, child), detail)
-    for block, partner in _loops(facts):
-        if abs(ratio[block] - ratio[partner]) > RATIO:
-            detail = compared(block, "differs from that of the other half of its loop,", partner)
-            yield Violation("loop", _name(facts, block), detail)
+    loops = _loops(facts)
+    for block, partner in loops[abs(ratio[loops[:, 0]] - ratio[loops[:, 1]]) > RATIO]:
+        detail = compared(block, "differs from that of the other half of its loop,", partner)
+        yield Violation("loop", _name(facts, block), detail)
     grouped = np.flatnonzero(blocks.exclusive_group >= 0)
     _, group = np.unique(blocks.exclusive_group[grouped], return_inverse=True)
     total = np.bincount(group, ratio[grouped])
@@ -55,7 +55,10 @@ def no_loss(facts: Facts) -> Iterator[Violation]:
     loops = _loops(facts)
     giver = np.concatenate([family.child, loops[:, 0], loops[:, 1]])
     taker = np.concatenate([family.parent, loops[:, 1], loops[:, 0]])
-    uncovered = _uncovered(gain + PRICE * energy.sum(axis=1), giver, taker)
+    at_best = gain + PRICE * energy.sum(axis=1)
+    uncovered = _passed_on(at_best, giver, taker, facts.periods + 1)
+    if uncovered[taker].any():
+        uncovered = _uncovered(at_best, giver, taker)
     for block in np.flatnonzero((uncovered > MONEY) & (facts.ratio > RATIO)).tolist():
         detail = f"it is accepted at a loss of {number(-gain[block])}"
         if block in taker:
@@ -64,11 +67,23 @@ def no_loss(facts: Facts) -> Iterator[Violation]:
         yield Violation("block loss", _name(facts, block), detail)
 
 
+def _passed_on(gain: Floats, giver: Index, taker: Index, rounds: int) -> Floats:
+    """The losses that are left when each giver hands its gain to its takers, in equal shares.
+
+    That is one way to cover losses, and in a tree or a loop the best.
+    """
+    takers = np.bincount(giver, minlength=len(gain))
+    for _ in range(rounds):
+        if (gain[taker] >= 0).all():
+            break
+        given = np.maximum(gain, 0.0) * (takers > 0)
+        gain = gain - given + np.bincount(taker, given[giver] / takers[giver], len(gain))
+    return np.maximum(-gain, 0.0)
+
+
 def _uncovered(gain: Floats, giver: Index, taker: Index) -> Floats:
     """The least losses that are left when money may pass from each giver to its taker."""
     loss = np.maximum(-gain, 0.0)
-    if not loss[taker].any():
-        return loss
     programme = Programme()
     passed = programme.variables(np.zeros(len(giver)), np.inf)
     left = programme.variables(0.0, loss, -1.0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from tieline.arrays import MW, Floats, Mask
 from tieline.market.audit.facts import Facts
@@ -12,6 +13,8 @@ from tieline.market.audit.violation import MONEY, POWER, PRICE, Violation, durin
 
 def act_alone(facts: Facts) -> Mask:
     """The steps that must follow the prices one by one, as plain steps do."""
+    if not len(facts.active):
+        return facts.steps.complex_order < 0
     unlimited = facts.active & ~_has_gradient(facts) & ~(_min_power(facts) > 0).any(axis=0)
     return (facts.steps.complex_order < 0) | _steps_of(facts, unlimited) | _kept_by_stop(facts)
 
@@ -87,7 +90,7 @@ def best_use(facts: Facts) -> Iterator[Violation]:
     more = programme.variables(0.0, np.minimum(room(unused), REACH), gains[0])
     less = programme.variables(0.0, np.minimum(room(facts.accepted[free]), REACH), gains[1])
     power, count = _power(facts), len(orders.id)
-    cover = facts.cover(steps.complex_order, count)[:, free]
+    cover = _cover(facts)[:, free]
     rise, change = cover[count:] - cover[:-count], np.diff(power, axis=0)
     programme.at_most([(-cover, more), (cover, less)], room(power - _min_power(facts)))
     programme.at_most([(rise, more), (-rise, less)], room(orders.ramp_up - change))
@@ -132,12 +135,20 @@ def _min_power(facts: Facts) -> MW:
 
 def _power(facts: Facts) -> MW:
     """(periods, orders)"""
-    cover = facts.cover(facts.steps.complex_order, len(facts.active))
-    return (cover @ facts.accepted).reshape(facts.periods, len(facts.active))
+    return (_cover(facts) @ facts.accepted).reshape(facts.periods, len(facts.active))
+
+
+def _cover(facts: Facts) -> sparse.csr_array:
+    """(periods * orders, steps): 1 in each period of a step, at the order that it belongs to."""
+    (step, period), count = facts.spans, len(facts.active)
+    owner = facts.steps.complex_order[step]
+    cells = (period * count + owner)[owner >= 0], step[owner >= 0]
+    shape = facts.periods * count, len(facts.accepted)
+    return sparse.csr_array((np.ones(len(cells[0])), cells), shape=shape)
 
 
 def _steps_of(facts: Facts, orders: Mask) -> Mask:
-    return np.isin(facts.steps.complex_order, np.flatnonzero(orders))
+    return np.append(orders, False)[facts.steps.complex_order]
 
 
 def _total(facts: Facts, by_step: Floats) -> Floats:
