@@ -158,7 +158,10 @@ class GeneratingCompany(Participant[UnitProspect]):
         prospect, shape, margins = bid.prospect, bid.prospect.available.shape, None
         plan = deliver(prospect, bid.offer.sold(accepted, *shape))
         self.record(day, *plan.fallbacks)
-        held = None if reserve is None else bid.offer.sold(Acceptance(reserve), *shape)
+        held = None
+        if reserve is not None:
+            in_steps = replace(Acceptance.nothing(bid.offer.orders), steps=reserve)
+            held = bid.offer.sold(in_steps, *shape)
         if market := self.contract.redispatch_market:
             shown = ByPeriod(day, "unit", prospect.id, plan.output), self.seen(day, prospect)
             question = RedispatchBidsQuestion("redispatch_bids", self.margins(day, market), *shown)
