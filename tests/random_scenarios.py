@@ -209,11 +209,9 @@ def random_keys(seed, options):
     }
     if ("risk", "level") in keys and rng.random() < 0.8:  # or nearly every such mix is refused
         keys = {
-            path: value
-            for path, value in keys.items()
-            if path[-1] not in ("method", "thermal", "storage")
+            path: value for path, value in keys.items() if path[-1] not in ("method", "thermal")
         }
-        keys |= {("bidding", "storage"): "steps", ("bidding", "thermal"): "steps"}
+        keys |= {("bidding", "thermal"): "steps"}
     return keys
 
 

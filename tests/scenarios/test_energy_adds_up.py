@@ -127,13 +127,13 @@ def test_a_bus_with_nothing_connected_has_no_price(tmp_path):
     assert prices == approx({"A": 30, "B": 30})
 
 
-def test_check_refuses_a_store_under_chance_constraints_and_names_the_remedy(tmp_path):
-    case = small.one_bus(tmp_path, [100, 100], unit("G", 300, 50), storage=[BATTERY])
+def test_check_refuses_starts_under_chance_constraints_and_names_the_remedy(tmp_path):
+    case = small.one_bus(tmp_path, [100, 100], unit("G", 300, 50, start_cost=9), storage=[BATTERY])
     scenario = {"case": case, "risk": {"level": 0.05}}
     for command in (lambda own: describe(load_scenario(own)), tieline.run):
-        with pytest.raises(tieline.InputError, match=r'store "S".*bidding\.storage = "steps"'):
+        with pytest.raises(tieline.InputError, match=r'"G".*convex.*bidding\.thermal = "steps"'):
             command(scenario)
-        command(scenario | {"bidding": {"storage": "steps"}})
+        command(scenario | {"bidding": {"thermal": "steps"}})
 
 
 def test_terminals_change_no_statistic(tmp_path):

@@ -12,7 +12,8 @@ import numpy as np
 from tieline.arrays import MW, Index, Mask
 from tieline.market.auction import Auction
 from tieline.market.book import Book, Clearing
-from tieline.market.risk.chance import Cones, Cover, Risk, clear_at_risk
+from tieline.market.risk.backing_off import Cones
+from tieline.market.risk.chance import Cover, Risk, clear_at_risk
 
 _APPROACHES = 3  # halfway from what was counted on to what came of it
 _RETREATS = 3  # to the less of the two; after that a period counts on no curtailment

@@ -10,6 +10,7 @@ from tieline.errors import InputError
 from tieline.grid.actions import LINK
 from tieline.grid.case import Case
 from tieline.grid.security.conditions import PREVENTIVE
+from tieline.market.risk.chance import NEEDS
 from tieline.scenarios.keys.schema import Scenario
 from tieline.scenarios.keys.values import choices_of
 
@@ -27,16 +28,14 @@ def require_runnable(
             raise InputError(f"actions.{error}") from None
     if scenario.risk.level is not None and (
         found := [
-            *_orders_beyond_steps(scenario, case),
+            *_unfit_orders(scenario, case),
             *_coupling(scenario, case, operating, window),
         ]
     ):
-        raise InputError(
-            f"risk.level: it needs plain step orders and one flow-based domain. {' '.join(found)}"
-        )
+        raise InputError(" ".join([NEEDS, *found]))
 
 
-def _orders_beyond_steps(scenario: Scenario, case: Case) -> Iterator[str]:
+def _unfit_orders(scenario: Scenario, case: Case) -> Iterator[str]:
     """A strategy from Python is judged by the orders that it sends."""
     units = case.generators
     chosen = choices_of("company", units.owner, scenario.bidding, scenario.company)
@@ -46,13 +45,14 @@ def _orders_beyond_steps(scenario: Scenario, case: Case) -> Iterator[str]:
     strategy = [getattr(chosen[owner], key) for owner, key in zip(units.owner, kind, strict=True)]
     built_in = np.array([isinstance(own, str | None) for own in strategy], dtype=bool)
     in_steps = np.array([own in ("steps", "cost") for own in strategy], dtype=bool)
-    for key, noun in (("storage", "store"), ("thermal", "generator")):
-        for name in units.id[(kind == key) & built_in & ~in_steps][:1]:
-            owner = units.owner[units.id == name][0]
-            is_own = getattr(scenario.company.get(owner), key, None) is not None
-            section = f'company."{owner}"' if is_own else "bidding"
-            remedy = f'set {section}.{key} = "steps"'
-            yield f'The {noun} "{name}" bids for several periods at once: {remedy}.'
+    for name in units.id[(kind == "thermal") & built_in & ~in_steps][:1]:
+        owner = units.owner[units.id == name][0]
+        is_own = getattr(scenario.company.get(owner), "thermal", None) is not None
+        section = f'company."{owner}"' if is_own else "bidding"
+        yield (
+            f'The generator "{name}" bids its starts as all or nothing, which the prices of a '
+            f'convex programme cannot support: set {section}.thermal = "steps".'
+        )
     for name in units.id[built_in & (units.quadratic_cost > 0)][:1]:
         yield f'The generator "{name}" has a quadratic_cost: use the table cost_curves.'
 
