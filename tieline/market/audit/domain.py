@@ -99,7 +99,7 @@ def tight_rows(domains: list[PeriodDomain]) -> list[tuple[Index, MW]]:
     limits, alike = [domain.limits for domain in domains], dict[int, list[int]]()
     for period, own in enumerate(limits):
         alike.setdefault(id(own.shape), []).append(period)
-    near = {}
+    near: dict[int, tuple[Index, MW]] = {}
     for periods in alike.values():
         join = getattr(limits[periods[0]], "together", None)
         if len(periods) > 1 and join and (joined := join(limits, periods)):

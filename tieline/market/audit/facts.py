@@ -95,7 +95,7 @@ class Facts:
 
     @cached_property
     def step_is_cut(self) -> Mask:
-        return self._by_step(1.0 * self.cut[self.spans[1]]) > 0
+        return self._by_step(self.cut[self.spans[1]].astype(float)) > 0
 
     @cached_property
     def has_orders(self) -> Mask:

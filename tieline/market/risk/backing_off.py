@@ -43,7 +43,8 @@ class BackingOff:
         optima.sort(key=lambda own: own.period)
         missed = np.flatnonzero(self._at_risk & (rungs > 0)).tolist()
         fallbacks = [_missed(period, _PARTS[rungs[period]]) for period in missed]
-        return optima, fallbacks + [self._raised(t) for t in np.flatnonzero(rungs == _RAISED)]
+        fallbacks += map(self._raised, np.flatnonzero(rungs == _RAISED).tolist())
+        return optima, fallbacks
 
     def _rung_alone(self, period: int, last: int) -> int:
         """The first that a period meets without stores and blocks, or else `last`."""
@@ -81,7 +82,7 @@ class BackingOff:
     def _raised(self, period: int) -> Fallback:
         limits = self._book.coupling.limits(period)
         keys, excess = limits.near(np.zeros(len(self._book.coupling.zones)))
-        return empty_limits(int(period), "empty domain", limits.names(keys[excess > 0]))
+        return empty_limits(period, "empty domain", limits.names(keys[excess > 0]))
 
 
 def _missed(period: int, kept: float) -> Fallback:

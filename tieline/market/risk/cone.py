@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 from scipy import sparse
 
@@ -59,7 +60,7 @@ def solve_cone(
     model = linear.to_highs(presolve="off", primal_feasibility_tolerance=1e-8)
     rows = len(linear.top)
     for _ in range(_ROUNDS):
-        if not highs.solve(model):
+        if not _solve(model):
             return None
         solution, cuts = model.getSolution(), []
         x = np.array(solution.col_value)
@@ -76,6 +77,17 @@ def solve_cone(
         matrix = sparse.csr_array(parts, shape=(len(top), len(x)))
         highs.add_rows(model, matrix, np.full(len(top), -np.inf), top)
     raise SolverError("the chance-constrained clearing did not converge")
+
+
+def _solve(model: highspy.Highs) -> bool:
+    """Cuts that are nearly parallel can defeat the simplex method; the interior one then tries."""
+    try:
+        return highs.solve(model)
+    except SolverError:
+        model.setOptionValue("solver", "ipm")
+        is_solved = highs.solve(model)
+        model.setOptionValue("solver", "choose")
+        return is_solved
 
 
 class _Period:

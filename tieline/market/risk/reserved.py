@@ -1,7 +1,7 @@
 """A book with its reserves and further FRM fixed, which makes it an ordinary one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -115,6 +115,14 @@ class _Admitting(Tightened):
     the further FRM may leave room for no other."""
 
     position: MW
+    _found: dict[bytes, tuple[Index, MW]] = field(default_factory=dict)
+
+    def near(self, injection: MW) -> tuple[Index, MW]:
+        """The joint clearing asks for every period whenever one moves, so answers are kept."""
+        if (key := (injection.round(10) + 0.0).tobytes()) not in self._found:
+            self._found[key] = super().near(injection)
+        keys, excess = self._found[key]
+        return keys.copy(), excess.copy()
 
     def bounds(self, keys: Index) -> MW:
         return np.maximum(super().bounds(keys), self.factors(keys) @ self.position)
