@@ -22,7 +22,6 @@ def test_matpower(tmp_path):
     done = tieline.import_case(path, tmp_path / "case")
     assert unused(done) == {
         ("reserves.req", ""): [],
-        ("mpc.bus", "BASE_KV"): ["1", "2", "3"],
         ("mpc.branch", "BR_R"): ["1_3"],
         ("mpc.gen", "MBASE"): ["G1", "G2"],
         ("mpc.gen", "column 26"): ["G1"],

@@ -10,6 +10,7 @@ import pytest
 import tieline
 from tieline.errors import InputError
 from tieline.formats.case import read_case
+from tieline.grid.costs import fuel_costs
 
 SMALL = {
     "nodes": ",zone,slack\n01,A,True\n1,A,False\nNA,B,False\n",
@@ -40,6 +41,10 @@ def cost(result, method="nodal"):
     return tieline.run(scenario | {"capacity": capacity}).summary["market_cost"]
 
 
+def whole_cost(case):
+    return case.generators.cost + fuel_costs(case.generators, case.fuel_prices, slice(0, 1))[0]
+
+
 def noted(result, words):
     (note,) = (note for note in result.notes if words in note.what)
     return note
@@ -54,13 +59,14 @@ def test_nrel_118_is_the_first_week_of_the_converted_case(shared_data, tmp_path,
     for table, exact, rounded in (
         ("buses", ["id", "zone"], []),
         ("lines", ["id", "from_bus", "to_bus"], ["reactance", "limit_mw"]),
-        ("generators", ["id", "bus", "is_wind_or_sun"], ["capacity_mw", "cost"]),
+        ("generators", ["id", "bus", "is_wind_or_sun"], ["capacity_mw"]),
     ):
         one, other = getattr(ours, table), getattr(theirs, table)
         for column in exact:
             assert getattr(one, column).tolist() == getattr(other, column).tolist()
         for column in rounded:
             assert getattr(one, column) == pytest.approx(getattr(other, column), rel=1e-5)
+    assert whole_cost(ours) == pytest.approx(theirs.generators.cost, rel=1e-5)
     # The converted copy keeps two decimals of a MW and four of a share.
     for name, step in (("demand", 0.01), ("availability", 0.0001)):
         for series in (name, f"{name}_forecast"):
@@ -87,9 +93,15 @@ def test_germany_keeps_its_grid_demand_and_plants(shared_data, tmp_path):
         plants["g_max"].sum()
     )
     assert units.capacity_mw[units.is_nuclear].sum() == plants.query("fuel == 'uran'").g_max.sum()
-    offered = case.availability.window(slice(None)) * units.capacity_mw
-    water = np.isin(units.technology, ["hydro_res", "hydro_psp"]) & ~units.is_store
-    assert offered[:, water].sum() == pytest.approx(inflows.filter(plants.index).sum(axis=None))
+    assert units.is_store.sum() == 397
+    assert case.inflow.values == pytest.approx(inflows[units.id[case.inflow.items]].to_numpy())
+    assert case.inflow.values.sum() == pytest.approx(inflows.filter(plants.index).sum(axis=None))
+    price = dict(zip(case.fuel_prices.names, case.fuel_prices.values[-1], strict=True))
+    assert (price["uran"], price["lignite"]) == (3, 4.39)
+    assert whole_cost(case) == pytest.approx(plants["mc_el"][units.id].to_numpy(), rel=1e-12)
+    assert (units.fuel == "gas").sum() == (plants["fuel"] == "gas").sum()
+    kv = pd.Series(case.lines.voltage_kv, case.lines.id)
+    assert kv[lines.index[lines["voltage"] == "220/380"]].tolist() == [220] * 93
     ohms = lines.at["l6467", "x"]
     assert case.lines.reactance[case.lines.id == "l6467"] == pytest.approx(ohms * 100 / 132**2)
 
@@ -128,16 +140,44 @@ def test_stores_take_their_losses_when_they_charge_and_start_at_their_level(tmp_
         plants=SMALL["plants"]
         + "pump,NA,30,1,hydro_psp,,0.75,200,25\ndam,1,50,2,hydro_res,,1,9,0\n",
         inflows="timestep,pump,dam\nt9,3,10\nt10,6,80\n",
-        storage_level="timestep,pump\nt9,0.2\n",
+        storage_level="timestep,pump,dam\nt1,0,0\nt8,0.2,0\nt12,0.9,1\nt99,0,0\n",
     )
     units = result.case.generators
     store = units.take(units.is_store)
-    assert store.id.tolist() == ["pump"]
-    assert [*store.charge_mw, *store.charge_efficiency, *store.initial_mwh] == [25, 0.75, 40]
-    offered = pd.DataFrame(result.case.availability.window(slice(2)) * units.capacity_mw)
-    offered.columns = units.id
-    assert offered[["dam", "pump inflow"]].to_numpy().tolist() == [[10, 3], [50, 6]]
-    assert noted(result, "beyond the power").ids == ("dam",)
+    assert store.id.tolist() == ["dam", "pump"]
+    assert [*store.charge_mw, *store.charge_efficiency] == [0, 25, 1, 0.75]
+    assert result.case.inflow.values.tolist() == [[10, 3], [80, 6]]
+    assert store.initial_mwh.tolist() == [0, 40]
+    assert store.final_mwh.tolist() == [9, 40 + 9 + 2 * 25 * 0.75]
+    assert noted(result, "within reach").ids == ("pump",)
+    assert noted(result, "nearest to the start").ids == ("t1", "t99")
+
+
+def test_a_level_in_mwh_is_refused(tmp_path):
+    plants = SMALL["plants"] + "dam,1,50,2,hydro_res,,1,90,0\n"
+    with pytest.raises(InputError, match='storage_level of "dam": expected shares'):
+        imported(tmp_path, plants=plants, storage_level="timestep,dam\nt9,45\n")
+
+
+def test_a_fuels_price_is_taken_out_of_mc_el(tmp_path):
+    result = imported(tmp_path, fuel="index,fuel_price\ngas,20\nuran,4\nwind,0\n")
+    units = result.case.generators
+    assert (units.fuel.tolist(), units.cost.tolist()) == (["", "gas", ""], [10, 10, 0])
+    assert (units.efficiency[1], result.case.fuel_prices.values.tolist()) == (0.5, [[20], [20]])
+    assert noted(result, "does not cover").ids == ("atom",)
+
+
+def test_a_run_pays_for_fuel_and_saves_water_for_the_dear_hour(tmp_path):
+    result = imported(
+        tmp_path,
+        plants=SMALL["plants"] + "dam,NA,50,0,hydro_res,,1,100,0\n",
+        fuel="index,fuel_price\ngas,20\n",
+        demand_el="timestep,NA\nt9,60\nt10,200\n",
+        inflows="timestep,dam\nt9,30\nt10,0\n",
+    )
+    rules = {"grid": {"security": "n-0"}, "capacity": {"method": "nodal"}}
+    summary = tieline.run({"case": str(result.path)} | rules).summary
+    assert summary["dispatch_cost"] == pytest.approx((40 + 80) * 10 + (200 - 40 - 80 - 30) * 50)
 
 
 def test_semicolons_in_a_zipped_folder_give_the_same_case(tmp_path):

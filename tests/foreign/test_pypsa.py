@@ -49,6 +49,10 @@ def test_six_countries_have_the_stored_flows_and_shedding(pypsa, shared_data, tm
     assert noted(result.notes, "shed load at 1,010 a MWh").count == 334
     assert noted(result.notes, "on their own").ids == ("DE0 131", "DE0 169")
     assert sorted(set(case.buses.zone)) == ["AT", "CZ", "DE", "HU", "PL", "SK"]
+    assert (case.buses.country == case.buses.zone).all()
+    dams = case.generators.take(case.inflow.items)
+    assert case.inflow.values == pytest.approx(n.storage_units_t.inflow[dams.id].to_numpy())
+    assert dams.final_mwh == pytest.approx(n.storage_units_t.state_of_charge[dams.id].iloc[-1])
 
     summary = tieline.run({"case": str(result.path), "days": 1}).summary
     shed = output.loc["2013-02-01", n.generators.carrier == "load"].sum(axis=None)
@@ -164,6 +168,8 @@ def test_a_folder_in_any_form_gives_the_case_of_the_netcdf_file(pypsa, tmp_path)
 def test_flows_are_those_of_pypsas_power_flow(pypsa, tmp_path):
     n = ring(pypsa)
     case = imported(n, tmp_path).case
+    kv = dict(zip(case.lines.id, case.lines.voltage_kv, strict=True))
+    assert (kv["ab"], kv["transformer ab"]) == (380, 110)
     n.generators["p_set"], n.links["p_set"] = [0.0, 60.0, 30.0], 0.0
     n.lpf()
     theirs = pd.concat([n.lines_t.p0, n.transformers_t.p0.add_prefix("transformer ")], axis=1)
@@ -204,16 +210,11 @@ def test_a_solved_network_has_the_capacity_that_it_built(pypsa, tmp_path):
     assert our_cost(imported(n, tmp_path)) == pytest.approx(objective - 60 * built)
 
 
-def test_a_reservoir_gives_its_inflow_and_co2_goes_by_efficiency(pypsa, tmp_path):
+def test_co2_goes_by_efficiency(pypsa, tmp_path):
     n = ring(pypsa)
-    water = {"inflow": series(n, 10, 20, 90), "efficiency_dispatch": 0.9, "efficiency_store": 0}
-    n.add("StorageUnit", "dam", bus="c", p_nom=50, p_min_pu=0, max_hours=99, **water)
     n.add("Carrier", "coal", co2_emissions=0.34)
     n.generators.loc["coal", ["carrier", "efficiency"]] = "coal", 0.4
-    case = imported(n, tmp_path).case
-    units, offered = case.generators, case.availability.window(slice(None))
-    assert offered[:, units.id == "dam"].ravel() * 50 == pytest.approx([9, 18, 50])
-    assert not units.is_store.any()
+    units = imported(n, tmp_path).case.generators
     assert units.co2_t_per_mwh[units.id == "coal"] == pytest.approx(0.85)
 
 
@@ -224,7 +225,7 @@ def test_what_a_case_cannot_hold_is_listed(pypsa, tmp_path):
     n.add("Link", "pump", bus0="a", bus1="heat", p_nom=9, efficiency=3)
     n.add("Link", "lossy", bus0="a", bus1="c", p_nom=9, efficiency=0.97)
     n.add("StorageUnit", "leaky", bus="a", p_nom=5, standing_loss=0.01, cyclic_state_of_charge=True)
-    n.generators_t.marginal_cost["gas"] = series(n, 60, 70, 80)
+    n.storage_units_t.marginal_cost["leaky"] = series(n, 6, 7, 8)
     n.generators.loc["coal", "e_sum_max"] = 500
     notes = imported(n, tmp_path).notes
     for words, name in {
@@ -234,7 +235,7 @@ def test_what_a_case_cannot_hold_is_listed(pypsa, tmp_path):
         "one-way links work both ways": "lossy",
         "standing_loss": "leaky",
         "half full": "leaky",
-        "mean over time of marginal_cost": "gas",
+        "mean over time of marginal_cost": "leaky",
         "e_sum_max": "coal",
     }.items():
         assert noted(notes, words).ids == (name,)

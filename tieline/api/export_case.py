@@ -11,6 +11,7 @@ import pandas as pd
 
 from tieline.arrays import Floats, Text, sum_by
 from tieline.errors import InputError, did_you_mean
+from tieline.formats.case_tables.writer import SERIES
 from tieline.formats.foreign.draft import Note, Notes, SetPoints
 from tieline.grid.actions import SPLIT_BUS
 from tieline.grid.case import Case, Series
@@ -82,8 +83,7 @@ def _of_scenario(log: Notes, inputs: Inputs, time: Time | None, one_period: bool
 
 
 def _window(case: Case, periods: slice) -> Case:
-    names = "demand", "availability", "demand_forecast", "availability_forecast"
-    given = {name: getattr(case, name) for name in names}
+    given = {name: getattr(case, name) for name in SERIES}
     cut = {name: own and replace(own, values=own.values[periods]) for name, own in given.items()}
     return replace(case, times=case.times[periods], **cut)
 
@@ -115,6 +115,7 @@ def _period(inputs: Inputs, period: int) -> Case:
         availability=_full(shares[0], 1.0),
         demand_forecast=None,
         availability_forecast=None,
+        inflow_forecast=None,
         annexes={name: table for name, table in case.annexes.items() if name not in _APPLIED},
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline.arrays import MW, Columns, Floats, Index, Prices, sum_by
 from tieline.grid.case import Generators
+from tieline.grid.fuels import CO2, FuelPrices
 from tieline.grid.state import UnitState, is_running
 
 
@@ -36,6 +37,16 @@ class Bands(Columns):
         none = np.zeros(len(stores))
         below = cls(stores, -units.charge_mw[stores], none, none - units.charge_cost[stores], none)
         return cls.join([above, below])
+
+
+def fuel_costs(units: Generators, prices: FuelPrices | None, periods: slice) -> Prices:
+    """(periods, units): what fuel and CO2 add to a MWh. NaN where a unit's fuel has no price."""
+    if prices is None:
+        return np.zeros((len(range(periods.stop)[periods]), len(units)))
+    burnt = prices.of(units.fuel, periods) / np.nan_to_num(units.efficiency, nan=1.0)
+    emitted = prices.of(np.array([CO2]), periods) * units.co2_t_per_mwh
+    is_charged = prices.has_co2 & (units.co2_t_per_mwh != 0)
+    return np.where(units.fuel != "", burnt, 0.0) + np.where(is_charged, emitted, 0.0)
 
 
 def energy_cost(units: Generators, output: MW) -> Floats:

@@ -11,6 +11,7 @@ from tieline.formats.foreign.draft import Draft, snapshot
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.formats.tables.ids import natural_order
 from tieline.formats.tables.reader import Column, Table, TableSpec, read_table
+from tieline.grid.fuels import CO2
 
 ONE_ZONE = "all"
 LEAST_REACTANCE = 1e-6
@@ -27,6 +28,7 @@ _COSTS = TableSpec(
 
 
 def complete(draft: Draft, options: ImportOptions) -> None:
+    _stand_in_generator(draft)
     for name in ("buses", "generators"):
         if not len(draft.tables.get(name, ())):
             raise InputError(f"The source has no {name} in service, and a case needs some.")
@@ -44,6 +46,21 @@ def complete(draft: Draft, options: ImportOptions) -> None:
     if options.costs:
         _take_costs(draft, _users_table(draft, options.costs, _COSTS, options))
     _fill_costs(draft, options.costs)
+
+
+def _stand_in_generator(draft: Draft) -> None:
+    """A case needs a generator, even where reservoirs supply everything."""
+    if len(fed := _reservoirs(draft)) and not len(draft.tables["generators"]):
+        name = f"{fed['storage'].iloc[0]} (no generator)"
+        row = {"generator": name, "bus": fed["bus"].iloc[0], "technology": "unknown"}
+        draft.tables["generators"] = pd.DataFrame([row]).assign(capacity_mw=0.0, cost=0.0)
+        draft.assumed("a generator of 0 MW, as the source has only stores", [name])
+
+
+def _reservoirs(draft: Draft) -> pd.DataFrame:
+    """The stores that have an inflow."""
+    stores = draft.tables.get("storage", pd.DataFrame(columns=["storage", "technology"]))
+    return stores[stores["storage"].isin(list(draft.tables.get("inflow", ())))]
 
 
 def _mend_branches(draft: Draft) -> None:
@@ -137,32 +154,43 @@ def _nearest_zones(draft: Draft, zones: pd.Series) -> dict[str, str]:
 
 
 def _take_costs(draft: Draft, table: Table) -> None:
-    """A generator's own row overrides that of its technology."""
-    units = draft.tables["generators"]
+    """A store with an inflow counts as a generator. A cost is the whole cost, with the fuel."""
+    units, fed = draft.tables["generators"], _reservoirs(draft)
     table.refuse(
         (table["generator"] == "") == (table["technology"] == ""),
         "generator, technology",
         "expected a name in exactly one of the two.",
     )
     table.require_unique("generator", "technology")
-    _require_known(draft, table, "generator", units["generator"])
-    unused = ~pd.Index(table["technology"]).isin({"", *units["technology"]})
+    _require_known(draft, table, "generator", pd.concat([units["generator"], fed["storage"]]))
+    unused = ~pd.Index(table["technology"]).isin({"", *units["technology"], *fed["technology"]})
     draft.dropped(
         f"technologies of {table.file} that no generator has", table["technology"][unused]
     )
-    own, shared = (
-        units[key].astype(str).map(dict(zip(table[key].tolist(), table["cost"], strict=True)))
-        for key in ("generator", "technology")
-    )
-    given = own.fillna(shared).astype(float)
+    given = _cost_of(table, units["generator"], units["technology"])
+    if len(of_stores := _cost_of(table, fed["storage"], fed["technology"]).dropna()):
+        draft.tables["storage"].loc[of_stores.index, "cost"] = of_stores
     before = _column(units, "cost").astype(float)
     replaced = units["generator"][given.notna() & before.notna()]
     draft.dropped(f"the source's cost of output where {table.file} gives one", replaced)
     units["cost"] = given.fillna(before)
     for name in {"quadratic_cost", "fixed_cost", "no_load_cost"}.intersection(units):
         units[name] = units[name].mask(given.notna(), 0.0)
+    if "fuel" in units:
+        units["fuel"] = _column(units, "fuel").mask(given.notna())
+    if any(name.lower() == CO2 for name in draft.tables.get("fuel_prices", ())):
+        draft.assumed(f"that the price of CO2 comes on top of the costs in {table.file}")
     if len(curves := draft.tables.get("cost_curves", pd.DataFrame())):
         draft.tables["cost_curves"] = curves[~curves["generator"].isin(replaced)]
+
+
+def _cost_of(table: Table, ids: pd.Series, technologies: pd.Series) -> pd.Series:
+    """A unit's own row overrides that of its technology. NaN where it has neither."""
+    own, shared = (
+        names.astype(str).map(dict(zip(table[key].tolist(), table["cost"], strict=True)))
+        for key, names in (("generator", ids), ("technology", technologies))
+    )
+    return own.fillna(shared).astype(float)
 
 
 def _fill_costs(draft: Draft, given: Path | None) -> None:

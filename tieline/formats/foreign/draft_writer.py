@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ def write_draft(draft: Draft, folder: Path, form: str, sources: Sequence[Path]) 
     except InputError as error:
         problem = _PLACE.sub(lambda place: _item(draft, place), str(error))
         raise InputError(f"{sources[0]} does not make a valid case. {problem}") from None
-    draft.remarks(remarks)
+    draft.remarks([*remarks, *_fuels_and_inflow(case)])
     record = {
         "format_version": _RECORD_VERSION,
         "format": form,
@@ -64,6 +64,16 @@ def imported_files(folder: Path) -> set[str]:
         return {RECORD, *tomllib.loads((folder / RECORD).read_text(encoding="utf-8"))["files"]}
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder}: not an imported case.") from None
+
+
+def _fuels_and_inflow(case: Case) -> Iterator[str]:
+    """Sentences on what the counts of buses, units and periods do not show."""
+    if case.fuel_prices is not None:
+        priced, burning = len(case.fuel_prices.names), np.count_nonzero(case.generators.fuel != "")
+        yield f"Columns of fuel_prices: {priced:,}. Generators with a fuel: {burning:,}."
+    if case.inflow is not None:
+        energy = case.inflow.values.sum() * case.minutes / 60
+        yield f"Stores with an inflow: {len(case.inflow.items):,}, of {energy:,.0f} MWh in all."
 
 
 def _write_table(table: pd.DataFrame, stem: Path) -> None:

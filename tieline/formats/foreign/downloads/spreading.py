@@ -22,9 +22,11 @@ from tieline.formats.foreign.downloads.timeline import (
 )
 from tieline.formats.foreign.downloads.totals import STEPS, Total
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.fuels import price_changes
 from tieline.formats.foreign.sources import ImportOptions
 
 _DEMAND, _FORECAST, _AVAILABLE = "demand", "demand_forecast", "availability"
+_PRICES = "fuel_prices"
 _NOT_LOAD = "demand other than load"
 
 Tables = dict[str, pd.DataFrame]  # series by name, indexed by time
@@ -70,6 +72,10 @@ def spread(draft: Draft, options: ImportOptions) -> None:
     _note_the_rest(draft, own[_DEMAND], served, columns[_AVAILABLE])
     for name in SERIES:
         draft.tables[name] = pd.DataFrame({"time": times_of(clock, draft)} | columns[name])
+    draft.tables[_PRICES] = price_changes(draft.tables[_PRICES])
+    for name in ("inflow", _PRICES):
+        if not _varies(own[name]):
+            draft.assumed(f"the source's constant {name} in every period", own[name].columns)
 
 
 def describe_load(draft: Draft, name: str, mw: MW, minutes: int) -> None:
@@ -97,6 +103,8 @@ def _chosen(draft: Draft, options: ImportOptions) -> tuple[dict[str, Chosen], Ch
 
 def _own_series(draft: Draft) -> Tables:
     own = {name: _by_time(draft.tables.get(name)) for name in SERIES}
+    if own[_PRICES].size:  # a row holds until the next
+        own[_PRICES] = own[_PRICES].reindex(own[_DEMAND].index, method="ffill")
     own[_NOT_LOAD] = _by_time(draft.not_load)
     if own[_NOT_LOAD].size:
         own[_DEMAND] = own[_DEMAND].sub(own[_NOT_LOAD], fill_value=0)
@@ -155,7 +163,8 @@ def _by_time(table: pd.DataFrame | None) -> pd.DataFrame:
 
 
 def _varies(table: pd.DataFrame) -> bool:
-    return bool((table.to_numpy() != table.to_numpy()[:1]).any())
+    values = table.to_numpy(dtype=float)
+    return not np.array_equal(values[1:], values[:-1], equal_nan=True)
 
 
 def _profile(draft: Draft, name: str, table: pd.DataFrame) -> Profile:

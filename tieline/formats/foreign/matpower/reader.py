@@ -15,11 +15,12 @@ from tieline.formats.foreign.matpower.fields import read_fields
 from tieline.formats.foreign.opf import Cost, Piecewise, add_links, add_units
 from tieline.formats.foreign.sources import ImportOptions, only
 from tieline.formats.foreign.unused import note_attribute, note_unused, note_unused_tables
+from tieline.formats.foreign.voltages import lower_kv
 from tieline.grid.network import BASE_MVA
 
 # MATPOWER's names of the columns. Those with a star are used, and must be there.
 _NAMES = {
-    "bus": "BUS_I* BUS_TYPE* PD* QD GS* BS BUS_AREA* VM VA BASE_KV ZONE* VMAX VMIN "
+    "bus": "BUS_I* BUS_TYPE* PD* QD GS* BS BUS_AREA* VM VA BASE_KV* ZONE* VMAX VMIN "
     "LAM_P LAM_Q MU_VMAX MU_VMIN",
     "gen": "GEN_BUS* PG QG QMAX QMIN VG MBASE GEN_STATUS* PMAX* PMIN* PC1 PC2 QC1MIN QC1MAX QC2MIN "
     "QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
@@ -59,7 +60,7 @@ class _Struct:
             )
         values = values[:, :least].reshape(-1, least)
         table = pd.DataFrame(values[:, list(used)], columns=list(used.values()))
-        for column, cells in table.items():
+        for column, cells in table.drop(columns="BASE_KV", errors="ignore").items():  # may be NaN
             wrong = cells.isna() if column in _UNBOUNDED else ~np.isfinite(cells)
             self.refuse(name, cells, wrong, "a number")
         return table
@@ -114,7 +115,7 @@ def read(paths: Sequence[Path], options: ImportOptions) -> Draft:
     mpc.refuse("bus", bus["BUS_I"], wrong, "a whole number that no other bus has")
     live = (bus["BUS_TYPE"] != _ISOLATED).set_axis(bus["BUS_I"])
     loads = _buses(draft, mpc, bus, options)
-    _lines(draft, mpc, live)
+    _lines(draft, mpc, live, bus.set_index("BUS_I")["BASE_KV"])
     transfers = _links(draft, mpc, live)
     _generators(draft, mpc, live, pd.concat([loads, transfers]))
     return draft
@@ -157,7 +158,7 @@ def _ends(draft: Draft, mpc: _Struct, name: str, table: pd.DataFrame, key: str) 
     return pd.DataFrame({key: ids, "from_bus": start, "to_bus": end})
 
 
-def _lines(draft: Draft, mpc: _Struct, live: pd.Series) -> None:
+def _lines(draft: Draft, mpc: _Struct, live: pd.Series, kv: pd.Series) -> None:
     base = mpc.matrix("baseMVA")
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError(f"{mpc.file}, mpc.baseMVA: expected one number above 0.")
@@ -177,6 +178,7 @@ def _lines(draft: Draft, mpc: _Struct, live: pd.Series) -> None:
         emergency_limit_mw=emergency,
         shift_deg=branch["SHIFT"],
         kind=np.where((tap != 0) | (branch["SHIFT"] != 0), "transformer", "line"),
+        voltage_kv=lower_kv(branch["F_BUS"].map(kv), branch["T_BUS"].map(kv)),
     )[on]
     draft.dropped("branches that are out of service", ids[~on])
     draft.assumed("a RATE_A of 0 to mean no limit", ids[on & (rating == 0)])

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tieline.arrays import MW, Floats, Mask, Text, sum_by
 from tieline.formats.foreign.draft import Note, Notes, SetPoints
+from tieline.formats.foreign.fuels import exported_fuel_costs
+from tieline.formats.foreign.voltages import bus_kv
 from tieline.grid.case import Case, Generators
 from tieline.grid.costs import energy_cost
 from tieline.grid.network import BASE_MVA, components
 from tieline.grid.state import is_running
 
 _EXPORT_VERSION = 1
-_BASE_KV = 380.0
 _PIECES = 20
 _PQ, _PV, _REFERENCE = 1, 2, 3
 _HEADINGS = {
@@ -36,13 +38,18 @@ def write(case: Case, path: Path, set_points: SetPoints | None = None) -> list[N
     )
     if renumbered:
         log.assumed("numbers for the buses, whose ids are in mpc.bus_name")
-    log.assumed(f"{_BASE_KV:g} kV, no resistance and no reactive power: use the DC solvers")
+    log.assumed("no resistance and no reactive power: use the DC solvers")
     log.assumed("toggle_dcline(mpc, 'on'), without which MATPOWER ignores the links", links.id)
     log.dropped("TSOs that are not their zone", np.unique(buses.tso[buses.tso != buses.zone]))
     log.dropped("tables that MATPOWER has no place for", sorted(case.annexes))
     if function_name(path.stem) != path.stem:
         log.assumed(f"that you rename the file for MATLAB, such as {function_name(path.stem)}.m")
     log.dropped("owners, emissions, positions and forecasts")
+    log.dropped("countries", np.unique(buses.country[buses.country != ""]))
+    if case.inflow is not None:
+        log.dropped("the inflow of stores", units.id[case.inflow.items])
+    fuel = exported_fuel_costs(case, log)[0]
+    units = replace(units, cost=units.cost + fuel, curve_cost=units.curve_cost + fuel[:, None])
 
     output, on, low, high = _ranges(log, case, set_points)
     kind, idle = _bus_kinds(case, on, high)
@@ -58,7 +65,7 @@ def write(case: Case, path: Path, set_points: SetPoints | None = None) -> list[N
     costs = _costs(log, units, on & (set_points is not None))
     parts = [
         _matrix("bus", bus_i=number, type=kind, Pd=case.demand.window(slice(1))[0], area=area,
-                Vm=1, baseKV=_BASE_KV, zone=area, Vmax=1.1, Vmin=0.9),
+                Vm=1, baseKV=bus_kv(case, log), zone=area, Vmax=1.1, Vmin=0.9),
         _matrix("gen", bus=number[np.append(units.bus, idle)], Pg=padded(output), Vg=1,
                 mBase=BASE_MVA, status=padded(on, 1), Pmax=padded(high), Pmin=padded(low)),
         _matrix("branch", fbus=number[lines.from_bus], tbus=number[lines.to_bus],

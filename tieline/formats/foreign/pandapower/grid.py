@@ -16,6 +16,7 @@ from tieline.formats.foreign.pandapower.transformers import (
     with_characteristics,
 )
 from tieline.formats.foreign.sources import ImportOptions
+from tieline.formats.foreign.voltages import lower_kv
 from tieline.grid.network import BASE_MVA
 
 _AFTER_OUTAGE = "max_loading_percent_nminus1"
@@ -115,7 +116,8 @@ def add_lines(draft: Draft, net: Net, nodes: Nodes) -> None:
 
     def branches(table: Elements, start: str, end: str, **columns: object) -> pd.DataFrame:
         ends = {"from_bus": nodes.at(table, start), "to_bus": nodes.at(table, end)}
-        return _described(table).assign(**ends, **columns)
+        voltage = lower_kv(nodes.kv_at(table, start), nodes.kv_at(table, end))
+        return _described(table).assign(**ends, **columns, voltage_kv=voltage)
 
     line = switched_on("line", "l", "from_bus", "to_bus")
     kv, parallel = nodes.kv_at(line, "from_bus"), line.positive("parallel", 1.0)
@@ -202,6 +204,7 @@ def _windings(draft: Draft, trafo: Elements, opened: Elements, nodes: Nodes) -> 
         start, end = (ends[side], point) if side == "hv" else (point, ends[side])
         part = _described(trafo).assign(name="", label=trafo.labels + f"_{side}")
         part = part.assign(from_bus=start, to_bus=end, **model, kind="transformer")
+        part["voltage_kv"] = nodes.kv_at(trafo, f"{side}_bus")
         draft.dropped(f"{side} windings that are switched off", part["label"][~on[side]])
         parts.append(part[on[side]])
     return parts

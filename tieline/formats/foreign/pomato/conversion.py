@@ -5,16 +5,20 @@ import math
 import numpy as np
 import pandas as pd
 
+from tieline.arrays import Floats, Text
 from tieline.errors import InputError
 from tieline.formats.files.spec import Column, optional
 from tieline.formats.foreign.draft import Draft
+from tieline.formats.foreign.fuels import Fuels, is_efficiency, price_changes
 from tieline.formats.foreign.indexed import ID, as_frame, truth
 from tieline.formats.foreign.pomato.data_set import DataSet
-from tieline.formats.foreign.reservoirs import split_reservoirs
+from tieline.formats.foreign.stores import fit_stores
+from tieline.formats.foreign.voltages import lower_kv
 from tieline.formats.tables.table import Table
 
 _NO_LIMIT_MW = 1e7
 _MOST_CO2 = 1.0  # t per MWh of fuel; no fuel comes near it
+_ROUNDING = 1e-9  # money per MWh
 _BROAD_TYPES = ("", "conventional", "other_res")
 _NUCLEAR_FUELS = ("uran", "uranium")
 
@@ -24,7 +28,7 @@ def _text(name: str) -> Column:
 
 
 _ENDS = (Column("node_i"), Column("node_j"), Column("capacity", "number", low=0), _text("status"))
-_NODES = (_text("zone"), optional("lon", math.nan), optional("lat", math.nan))
+_NODES = (_text("zone"), _text("voltage"), optional("lon", math.nan), optional("lat", math.nan))
 _LINES = (
     *(*_ENDS, Column("x_pu", "number"), optional("x", math.nan)),
     *map(_text, ("voltage", "technology", "contingency")),
@@ -34,6 +38,7 @@ _PLANTS = (
     *(optional("eta", 1.0, low=0), optional("storage_capacity", 0.0, low=0)),
     *(optional("d_max", math.nan, low=0), *map(_text, ("plant_type", "fuel"))),
 )
+_FUEL = (optional("co2_content", 0.0), optional("fuel_price", math.nan))
 _NTC = (Column("zone_i"), Column("zone_j"), Column("ntc", "number", low=0))
 
 
@@ -58,6 +63,7 @@ def convert(data: DataSet) -> Draft:
     times = data.times(actual, steps)
     for name, frame in series.items():
         tables[name] = frame.set_axis(times).rename_axis(index="time", columns=None).reset_index()
+    tables["fuel_prices"] = price_changes(tables["fuel_prices"])
     exchanged = series["demand"].sub(demand, fill_value=0.0).set_axis(times).copy()
     data.draft.add_not_load(exchanged.rename_axis(index="time", columns=None).reset_index())
     return data.finish()
@@ -73,7 +79,7 @@ def _stages(data: DataSet, name: str) -> tuple[str, str | None]:
 
 
 def _buses(nodes: Table) -> pd.DataFrame:
-    buses = as_frame(nodes).rename_axis("bus").reset_index()
+    buses = as_frame(nodes).drop(columns="voltage").rename_axis("bus").reset_index()
     if (buses["lon"].abs() > 180).any() or (buses["lat"].abs() > 90).any():
         return buses.rename(columns={"lon": "x", "lat": "y"})
     return buses if buses["lon"].notna().any() else buses[["bus", "zone"]]
@@ -96,6 +102,9 @@ def _lines(data: DataSet, nodes: Table) -> pd.DataFrame:
     base_mva = (table["x_pu"] * kv**2 / table["x"]).median()
     lines["reactance"] = table["x_pu"] * (100 if abs(base_mva - 1) < 0.01 else 1)
     lines["kind"] = np.where(table["technology"] == "transformer", "transformer", "line")
+    at_node = _kv(nodes["voltage"]).set_axis(nodes[ID])
+    by_ends = lower_kv(lines["from_bus"].map(at_node), lines["to_bus"].map(at_node))
+    lines["voltage_kv"] = _kv(table["voltage"]).fillna(by_ends)
     unlimited = lines["limit_mw"] >= _NO_LIMIT_MW
     draft.assumed(f"no limit for lines of {_NO_LIMIT_MW:,.0f} MW or more", lines["line"][unlimited])
     lines.loc[unlimited, "limit_mw"] = np.nan
@@ -105,6 +114,12 @@ def _lines(data: DataSet, nodes: Table) -> pd.DataFrame:
     )
     draft.dropped("lines with a capacity of 0", lines["line"][lines["limit_mw"] == 0])
     return lines[lines["limit_mw"] != 0]
+
+
+def _kv(texts: Text) -> pd.Series:
+    """Voltages as numbers. A transformer's is written as 220/380, of which the lower counts."""
+    sides = pd.Series(texts, dtype=str).str.replace(",", ".").str.split("/")
+    return lower_kv(*(pd.to_numeric(sides.str[at], errors="coerce") for at in (0, -1)))
 
 
 def _borders(data: DataSet) -> pd.DataFrame:
@@ -168,26 +183,30 @@ def _units(data: DataSet, nodes: Table, steps: pd.Index) -> dict[str, pd.DataFra
     generators = plants[["bus", "technology", "g_max", "cost"]].rename(
         columns={"g_max": "capacity_mw"}
     )
-    generators["co2_t_per_mwh"] = _co2(data, plants)
+    fuel, fuels = pd.DataFrame(columns=[own.name for own in _FUEL], dtype=float), Fuels(len(steps))
+    if data.has_rows("fuel", *fuel.columns):
+        fuel = as_frame(data.table("fuel", _FUEL))
+    generators = generators.assign(
+        co2_t_per_mwh=_co2(draft, plants, fuel["co2_content"]),
+        **_fuel_apart(draft, plants, fuel["fuel_price"], fuels),
+    )
 
     inflow = pd.DataFrame(index=steps)
     if data.has_series("inflows"):
         inflow = _of(data, "inflows", "inflow", steps, stores.index, "store")
-    stores, rivers, flowing = split_reservoirs(stores, inflow, draft)
-    stores["initial_mwh"] = _initial_share(data, stores.index) * stores["energy_mwh"]
+    stores = stores.join(_levels(data, stores.index, steps).mul(stores["energy_mwh"], axis=0))
+    stores, inflow = fit_stores(stores, inflow, np.ones(len(steps)), draft)
     draft.tables["storage"] = stores.rename_axis("storage").reset_index()
-    draft.tables["generators"] = (
-        pd.concat([generators, rivers]).rename_axis("generator").reset_index()
-    )
+    draft.tables["generators"] = generators.rename_axis("generator").reset_index()
 
-    series = {"availability": flowing}
+    series = {"inflow": inflow, "fuel_prices": fuels.table()}
     actual, forecast = _stages(data, "availability")
     for ours, name in (("availability", actual), ("availability_forecast", forecast)):
         if name and data.has_series(name):
             share = _of(data, name, "availability", steps, plants.index, "generator")
             outside = ((share > 1 + 1e-9) | (share < -1e-9)).any()
             draft.dropped(f"what lies outside 0 to 1 in {name}", share.columns[outside])
-            series[ours] = pd.concat([share.clip(0, 1), flowing], axis=1)
+            series[ours] = share.clip(0, 1)
     return series
 
 
@@ -207,12 +226,36 @@ def _technology(plants: pd.DataFrame) -> pd.Series:
     return plants["plant_type"].mask(broad, fuel).replace("", "unknown")
 
 
-def _co2(data: DataSet, plants: pd.DataFrame) -> pd.Series:
-    if not data.has_rows("fuel", "co2_content"):
-        return pd.Series(0.0, plants.index)
-    content = as_frame(data.table("fuel", [optional("co2_content", 0.0)]))["co2_content"]
+def _fuel_apart(draft: Draft, plants: pd.DataFrame, price: pd.Series, fuels: Fuels) -> pd.DataFrame:
+    """`cost`, `fuel` and `efficiency`, such that each plant still costs `mc_el` in all."""
+    burnt = plants["fuel"].map(price.where(price > 0)).astype(float)
+    rest = plants["cost"] - burnt / plants["eta"]
+    apart = is_efficiency(plants["eta"]) & (rest > -_ROUNDING)
+    draft.assumed(
+        "no fuel for plants whose mc_el does not cover its price over eta, or whose eta is not "
+        "between 0 and 1",
+        plants.index[burnt.notna() & ~apart],
+    )
+    draft.assumed(
+        "that mc_el is the fuel's price over eta and a constant rest, with any cost of CO2; a "
+        "price for co2 comes on top",
+        plants.index[apart],
+    )
+    names = {name: fuels.add(name, price[name]) for name in plants["fuel"][apart].unique()}
+    unused = (price != 0) & price.notna() & ~price.index.isin(names)
+    draft.dropped("prices of fuels that no generator is given", price.index[unused])
+    return pd.DataFrame(
+        {
+            "cost": rest.mask(rest < _ROUNDING, 0.0).where(apart, plants["cost"]),
+            "fuel": plants["fuel"].map(names).where(apart),
+            "efficiency": plants["eta"].where(apart),
+        }
+    )
+
+
+def _co2(draft: Draft, plants: pd.DataFrame, content: pd.Series) -> pd.Series:
     if content.max() > _MOST_CO2:
-        data.draft.dropped("the CO2 content of fuels, which is too high to be in tonnes per MWh")
+        draft.dropped("the CO2 content of fuels, which is too high to be in tonnes per MWh")
         return pd.Series(0.0, plants.index)
     return (plants["fuel"].map(content) / plants["eta"].where(plants["eta"] > 0)).fillna(0.0)
 
@@ -229,10 +272,29 @@ def _stores(data: DataSet, plants: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _initial_share(data: DataSet, stores: pd.Index) -> pd.Series:
-    share = pd.Series(np.nan, stores)
+def _levels(data: DataSet, stores: pd.Index, steps: pd.Index) -> pd.DataFrame:
+    """`initial_mwh` and `final_mwh` as shares: as in POMATO, those of the nearest timesteps."""
+    shares = pd.DataFrame(np.nan, stores, ["initial_mwh", "final_mwh"])
     if data.has_series("storage_level"):
-        share = data.series("storage_level", "plant", "storage_level").iloc[0].reindex(stores)
-        data.draft.dropped("storage_level after its first timestep")
-    data.draft.assumed("that stores start half full", stores[share.isna()])
-    return share.fillna(0.5)
+        levels = data.series("storage_level", "plant", "storage_level")
+        for plant in levels.columns[((levels < -1e-6) | (levels > 1 + 1e-6)).any()]:
+            raise InputError(
+                f'{data.name}, storage_level of "{plant}": expected shares of storage_capacity, '
+                "from 0 to 1."
+            )
+        given, hours = _numbers(levels.index), _numbers(steps)
+        rows = [0, len(levels) - 1]
+        if not np.isnan([*given, *hours]).any():
+            rows = [int(np.abs(given - hour).argmin()) for hour in (hours[0], hours[-1] + 1)]
+        shares = levels.iloc[rows].T.set_axis(shares.columns, axis=1).reindex(stores).clip(0, 1)
+        data.draft.dropped(
+            "timesteps of storage_level but those nearest to the start and the end",
+            levels.index.delete(rows),
+        )
+    data.draft.assumed("that stores start half full", stores[shares["initial_mwh"].isna()])
+    return shares.fillna({"initial_mwh": 0.5})
+
+
+def _numbers(steps: pd.Index) -> Floats:
+    """The number at the end of each timestep's name, or NaN."""
+    return np.asarray(steps.astype(str).str.extract(r"(\d+)$", expand=False), dtype=float)

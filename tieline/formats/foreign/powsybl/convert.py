@@ -18,7 +18,8 @@ from tieline.formats.foreign.sources import ImportOptions
 from tieline.grid.actions import SHIFTER
 
 _LINES = (
-    "line from_bus to_bus reactance limit_mw emergency_limit_mw temporary_limit_mw shift_deg kind"
+    "line from_bus to_bus reactance limit_mw emergency_limit_mw temporary_limit_mw shift_deg kind "
+    "voltage_kv"
 )
 
 
@@ -92,7 +93,8 @@ def _buses(nodes: pd.DataFrame, branches: pd.DataFrame, levels: pd.DataFrame) ->
     level = nodes.groupby("bus", sort=False)["level"].first()
     stars = branches.dropna(subset="star").groupby("star")["from_bus"].first().map(level)
     level = pd.concat([level, stars])
-    return pd.DataFrame({"zone": level.map(levels["zone"]), "tso": level.map(levels["country"])})
+    country = level.map(levels["country"])
+    return pd.DataFrame({"zone": level.map(levels["zone"]), "tso": country, "country": country})
 
 
 def _live_islands(

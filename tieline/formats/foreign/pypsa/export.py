@@ -8,21 +8,23 @@ import pandas as pd
 
 from tieline.arrays import Floats, Text
 from tieline.formats.foreign.draft import Note, Notes, SetPoints
+from tieline.formats.foreign.fuels import exported_fuel_costs
 from tieline.formats.foreign.pypsa.library import library
+from tieline.formats.foreign.voltages import bus_kv
 from tieline.grid.case import Case, Generators
 from tieline.grid.network import BASE_MVA
 from tieline.grid.state import is_running, whole_periods
 
 _EXPORT_VERSION = 1
-_KV = 380.0
+_OUTLET = "plant outlet"
 
 
 def write(case: Case, path: Path, set_points: SetPoints | None = None) -> list[Note]:
     """Write `case`, and return what was dropped or assumed."""
     log, hours = Notes(), case.minutes / 60
-    log.assumed(f"{_KV:g} kV, no resistance and no reactive power: use optimize or lpf")
+    log.assumed("no resistance and no reactive power: use optimize or lpf")
     log.dropped("tables that PyPSA has no place for", sorted(case.annexes))
-    if case.demand_forecast is not None or case.availability_forecast is not None:
+    if case.demand_forecast or case.availability_forecast or case.inflow_forecast:
         log.dropped("forecasts")
     if case.times.tz is not None:
         log.assumed("UTC, as PyPSA's snapshots have no time zone")
@@ -70,7 +72,10 @@ def _add_grid(network: Any, case: Case, log: Notes) -> None:
     buses, links = case.buses, case.links
     _add(network, "Carrier", np.union1d(["AC", "DC"], case.generators.technology))
     place = {"x": np.nan_to_num(buses.x), "y": np.nan_to_num(buses.y)}
-    _add(network, "Bus", buses.id, v_nom=_KV, zone=buses.zone, tso=buses.tso, **place)
+    if buses.country.any():
+        place["country"] = buses.country
+    kv = bus_kv(case, log)
+    _add(network, "Bus", buses.id, v_nom=kv, zone=buses.zone, tso=buses.tso, **place)
     loaded = buses.id[case.demand.items]
     _add(network, "Load", loaded, bus=loaded, p_set=case.demand.values)
 
@@ -84,7 +89,7 @@ def _add_grid(network: Any, case: Case, log: Notes) -> None:
     log.assumed("that lines with a phase shift are transformers", lines.id[shifts])
     chosen = shifts | (lines.kind == "transformer")
     lines, transformers = lines.take(~chosen), lines.take(chosen)
-    ohms = lines.reactance * _KV**2 / BASE_MVA
+    ohms = lines.reactance * kv[lines.from_bus] ** 2 / BASE_MVA
     _add(network, "Line", lines.id, **ends(lines), x=ohms, s_nom=lines.limit_mw, carrier="AC")
     unlimited = np.isinf(transformers.limit_mw)
     rating = np.where(unlimited, BASE_MVA, transformers.limit_mw)  # the base of its reactance
@@ -120,7 +125,7 @@ def _add_generators(network: Any, case: Case, log: Notes) -> None:
         bus=case.buses.id[units.bus],
         carrier=units.technology,
         p_nom=units.capacity_mw,
-        marginal_cost=units.cost,
+        efficiency=np.nan_to_num(units.efficiency, nan=1.0),
         marginal_cost_quadratic=units.quadratic_cost,
         committable=committed,
         stand_by_cost=units.no_load_cost,
@@ -139,20 +144,47 @@ def _add_generators(network: Any, case: Case, log: Notes) -> None:
     least = np.maximum(np.minimum(units.must_run_mw / size, available), units.min_stable_mw / size)
     _vary(network, "generators", "p_max_pu", units.id, available)
     _vary(network, "generators", "p_min_pu", units.id, least)
-    _add_curves(network, units)
+    _add_costs(network, units, exported_fuel_costs(case, log)[:, made], log)
 
 
-def _add_curves(network: Any, units: Generators) -> None:
-    """A breakpoint has the marginal cost of the segment that ends there."""
+def _add_costs(network: Any, units: Generators, fuel: Floats, log: Notes) -> None:
+    """`fuel` is what fuel and CO2 add, by period and unit. A curve takes the place of the cost."""
+    curved = np.isfinite(units.curve_mw).any(axis=1) & (units.capacity_mw > 0)
+    apart = curved & (np.ptp(fuel, axis=0) > 0)
+    _vary(network, "generators", "marginal_cost", units.id, np.where(curved, 0, units.cost + fuel))
+    _add_curves(network, units.take(curved), np.where(apart, 0.0, fuel[0])[curved])
+    log.assumed(
+        "a bus of their own, and a link that costs their fuel and CO2, for generators with a "
+        "cost curve and prices that change",
+        units.id[apart],
+    )
+    if apart.any():
+        _add_outlets(network, units.take(apart), fuel[:, apart])
+
+
+def _add_outlets(network: Any, units: Generators, fuel: Floats) -> None:
+    """Move the generators behind links that cost `fuel`, as PyPSA's curves are constant."""
+    ids, names = units.id.tolist(), np.strings.add(units.id, f" {_OUTLET}")
+    while np.isin(names, [*network.buses.index, *network.links.index]).any():
+        names = np.strings.add(names, "_")
+    ends = {"bus0": names, "bus1": network.generators.loc[ids, "bus"].to_numpy()}
+    network.add("Carrier", _OUTLET)
+    _add(network, "Bus", names, carrier=_OUTLET)
+    _add(network, "Link", names, **ends, carrier=_OUTLET, p_nom=units.capacity_mw)
+    _vary(network, "links", "marginal_cost", names, fuel)
+    network.generators.loc[ids, "bus"] = names
+
+
+def _add_curves(network: Any, units: Generators, extra: Floats) -> None:
+    """A breakpoint has the marginal cost of the segment that ends there, plus `extra`."""
     curves = {}
-    for at in np.flatnonzero(np.isfinite(units.curve_mw).any(axis=1) & (units.capacity_mw > 0)):
+    for at in range(len(units)):
         ends = np.append(units.curve_mw[at] / units.capacity_mw[at], 1.0).clip(max=1)
-        costs = np.append(units.cost[at], units.curve_cost[at])
+        costs = np.append(units.cost[at], units.curve_cost[at]) + extra[at]
         wide = np.diff(ends, prepend=0.0) > 0
         points = {"p_pu": [0.0, *ends[wide]], "marginal_cost": [0.0, *costs[wide]]}
         curves[str(units.id[at])] = pd.DataFrame(points).rename_axis("breakpoint")
     if curves:
-        network.generators.loc[list(curves), "marginal_cost"] = 0.0
         table = pd.concat(curves, axis=1, names=["name", "attribute"])
         network.c.generators.piecewise["marginal_cost"] = table
 
@@ -160,7 +192,6 @@ def _add_curves(network: Any, units: Generators) -> None:
 def _add_stores(network: Any, case: Case, log: Notes) -> None:
     stores = case.generators.take(case.generators.is_store)
     log.dropped("charge_cost, which a storage unit has not", stores.id[stores.charge_cost != 0])
-    log.dropped("final_mwh, so a store may end empty", stores.id[stores.final_mwh > 0])
     size = np.where(stores.capacity_mw > 0, stores.capacity_mw, 1.0)
     _add(
         network,
@@ -178,6 +209,30 @@ def _add_stores(network: Any, case: Case, log: Notes) -> None:
         marginal_cost=stores.cost,
         owner=stores.owner,
     )
+    final = stores.final_mwh
+    if case.inflow is not None:
+        inflow = case.inflow.window(slice(None))[:, case.generators.is_store]
+        _vary(network, "storage_units", "inflow", stores.id, inflow)
+        is_fed = case.inflow.is_listed[case.generators.is_store]
+        final = np.where(np.isnan(final) & is_fed, stores.initial_mwh, final)
+    _set_final_levels(network, case, stores, final, log)
+
+
+def _set_final_levels(
+    network: Any, case: Case, stores: Generators, final: Floats, log: Notes
+) -> None:
+    """PyPSA can fix a level but not bound it, so only a level that a store could miss is set."""
+    if len(case.times) == 1:
+        log.dropped("the final level of stores, as the file holds one period", stores.id[final > 0])
+        return
+    most = stores.capacity_mw / stores.discharge_efficiency * len(case.times) * case.minutes / 60
+    binds = final > np.maximum(stores.initial_mwh - most, 0)
+    log.assumed("that stores end with exactly their final level", stores.id[binds])
+    if binds.any():
+        names = pd.Index(stores.id[binds].tolist(), name="name", dtype=object)
+        levels = pd.DataFrame(np.nan, network.snapshots, names)
+        levels.iloc[-1] = final[binds]
+        network.c.storage_units.dynamic["state_of_charge_set"] = levels
 
 
 def _fix(network: Any, case: Case, set_points: SetPoints) -> None:

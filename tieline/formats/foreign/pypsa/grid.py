@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from tieline.formats.foreign.pypsa.source import Source, own_text
+from tieline.formats.foreign.voltages import lower_kv
 from tieline.grid.network import BASE_MVA
 
 _LEAST_LIMIT_MW = 0.001
+_ENDS = ("bus0", "bus1")
 
 
 def add_grid(source: Source) -> None:
@@ -31,6 +33,8 @@ def _buses(source: Source) -> pd.DataFrame:
         sorted(set(country[zone == ""]) - {""}),
     )
     table = pd.DataFrame({"zone": zone.where(zone != "", country), "tso": own_text(buses, "tso")})
+    if country.any():
+        table["country"] = country
     if buses[["x", "y"]].any(axis=None):
         degrees = buses["x"].abs().max() <= 180 and buses["y"].abs().max() <= 90
         names = ["lon", "lat"] if degrees and source.network.srid == 4326 else ["x", "y"]
@@ -93,6 +97,7 @@ def _branches(source: Source, kind: str, rated: bool) -> tuple[pd.DataFrame, pd.
         ["from_bus", "to_bus", "reactance"], axis=1
     )
     table["limit_mw"], table["emergency_limit_mw"] = limit.max(), part["size"].where(margin)
+    table["voltage_kv"] = lower_kv(*(part[end].map(source.buses["v_nom"]) for end in _ENDS))
     return table.assign(kind=kind.removesuffix("s")), limit.loc[:, varies]
 
 

@@ -22,6 +22,7 @@ _MINUTES = (60, 30, 15)
 class Source:
     """`parts` holds the active components of each kind, with their capacity as `size`.
 
+    `curves` has the generators' piecewise costs.
     `used` has the ids whose attribute was read, by kind and attribute; `gone` the ids dropped.
     """
 
@@ -40,6 +41,7 @@ class Source:
         self.buses: pd.DataFrame = buses[electric] if electric.any() else buses
         self.times, self._snapshot, self.snapshot_hours = self._periods()
         self.period_hours = self.snapshot_hours.sum() / len(self.times)
+        self.curves = network.c["generators"].piecewise.get("marginal_cost", pd.DataFrame())
         self._bound_sizes()
 
     def use(self, kind: str, ids: pd.Index, *attributes: str) -> None:

@@ -1,43 +1,112 @@
 """PyPSA's storage units, and its stores with their links, as the stores of a case."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from tieline.formats.foreign.pypsa.source import Source, own_text
+from tieline.formats.foreign.stores import fit_stores
+
+# Whether it is cyclic, and its initial, solved and set levels.
+_LEVELS = {
+    "stores": ("e_cyclic", "e_initial", "e", "e_set"),
+    "storage_units": (
+        *("cyclic_state_of_charge", "state_of_charge_initial"),
+        *("state_of_charge", "state_of_charge_set"),
+    ),
+}
 
 
-def storage_units(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table, and the inflow of each unit as the output that it gives."""
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """Tables are indexed by id, and series have a row per snapshot."""
+
+    table: pd.DataFrame
+    inflow: pd.DataFrame
+    rivers: pd.DataFrame  # generators for the stores that have an inflow and no room
+    flowing: pd.DataFrame  # their availability
+    links: list[str]  # PyPSA's links that are part of a store
+    springs: pd.Index  # PyPSA's generators that are an inflow
+
+
+def read_storage(source: Source) -> Storage:
+    draft, springs = source.draft, _springs(source)
+    units, inflow = _storage_units(source)
+    linked, used = _stores(source, springs.columns)
+    buses = source.parts["stores"]["bus"][linked.index]
+    fed = buses[buses.isin(springs.columns)]
+    draft.assumed("that the generators at a store's own bus are its inflow", fed.index)
+    twice = linked.index[linked.index.isin(units.index)]
+    draft.assumed('the id "store ID" for stores with that of a storage unit', twice)
+    names = {name: f"store {name}" for name in twice}
+    table = pd.concat([units, linked.rename(names)])
+    inflow = pd.concat([inflow, springs[fed].set_axis(fed.rename(names).index, axis=1)], axis=1)
+
+    empty = ~((table["power_mw"] > 0) & (table["energy_mwh"] > 0))
+    is_river = empty & (table["power_mw"] > 0) & table.index.isin(inflow.columns[inflow.max() > 0])
+    rivers = table[is_river]
+    draft.assumed("that stores with an inflow and no room are generators", rivers.index)
+    draft.dropped("stores with no power or no room", table.index[empty & ~is_river])
+    flowing = inflow[rivers.index] * rivers["discharge_efficiency"] / rivers["power_mw"]
+    generators = source.parts["generators"]
+    return Storage(
+        *fit_stores(table[~empty], inflow, source.snapshot_hours, draft),
+        rivers[["bus", "technology", "cost", "owner"]].assign(capacity_mw=rivers["power_mw"]),
+        flowing.clip(0, 1),
+        used,
+        generators.index[generators["bus"].isin(fed)],
+    )
+
+
+def _storage_units(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table and the inflow. `sign` turns PyPSA's unit, such as kW, into MW."""
     kind = "storage_units"
     part = source.on_grid(kind, source.parts[kind])
-    size = part["size"] * part["sign"].abs()
+    inflow = source.over_time(kind, "inflow", part.index)
+    consumes = (part["sign"] < 0) & inflow.any()
+    source.drop(kind, "storage units with an inflow and a negative sign", part.index[consumes])
+    part, inflow = part[~consumes], inflow.loc[:, ~consumes]
+    source.draft.assumed("a positive sign for storage units", part.index[part["sign"] < 0])
+    unit = part["sign"].abs()
+    size = part["size"] * unit
+    levels = _levels(source, kind, part, part["size"] * part["max_hours"], inflow.max() > 0)
     table = pd.DataFrame(
         {
             "bus": part["bus"],
             "technology": part["carrier"].replace("", "storage"),
             "power_mw": size * source.mean(kind, "p_max_pu", part.index),
             "charge_mw": (size * -source.mean(kind, "p_min_pu", part.index)).clip(lower=0),
-            "energy_mwh": size * part["max_hours"],
             "charge_efficiency": source.mean(kind, "efficiency_store", part.index),
             "discharge_efficiency": source.mean(kind, "efficiency_dispatch", part.index),
-            "initial_mwh": _initial(source, kind, part, part["size"] * part["max_hours"]),
-            "cost": source.mean(kind, "marginal_cost", part.index) / part["sign"].abs(),
+            **levels.mul(unit, axis=0),
+            "cost": source.mean(kind, "marginal_cost", part.index) / unit,
             "owner": own_text(part, "owner"),
         }
     )
-    table["initial_mwh"] *= part["sign"].abs()
-    table["final_mwh"] = _final(source, kind, part["cyclic_state_of_charge"], table["initial_mwh"])
-    no_pump = table["charge_efficiency"] == 0
-    table.loc[no_pump, ["charge_mw", "charge_efficiency"]] = 0.0, 1.0
-    inflow = source.over_time(kind, "inflow", part.index) * part["sign"].abs()
-    return _in_hours(source, kind, table), inflow * table["discharge_efficiency"]
+    return _in_hours(source, kind, table), inflow * unit
 
 
-def stores(source: Source) -> tuple[pd.DataFrame, list[str]]:
-    """The stores that serve one electric bus, and the links that charge and discharge them."""
+def _springs(source: Source) -> pd.DataFrame:
+    """MW by bus of a store off the grid, where generators feed it and none of them has a cost."""
+    part = source.parts["generators"]
+    part = part[part["bus"].isin(source.parts["stores"]["bus"])]
+    part = part[~part["bus"].isin(source.buses.index)]
+    costly = source.over_time("generators", "marginal_cost", part.index).any()
+    costly |= part.index.isin(source.curves.columns.unique(0))
+    part = part[~part["bus"].isin(part["bus"][costly])]
+    mw = source.over_time("generators", "p_max_pu", part.index) * part["size"] * part["sign"]
+    mw = mw.clip(lower=0).T.groupby(part["bus"]).sum().T
+    return mw.loc[:, mw.any()]
+
+
+def _stores(source: Source, fed: pd.Index) -> tuple[pd.DataFrame, list[str]]:
+    """The stores that serve one electric bus, and the links that charge and discharge them.
+
+    One at a bus in `fed` has an inflow, and so needs no link that charges it.
+    """
     part, links, grid = source.parts["stores"], source.parts["links"], source.buses.index
     energy = part["size"] * source.mean("stores", "e_max_pu", part.index)
-    initial = _initial(source, "stores", part, energy)
     alone = ~part["bus"].duplicated(keep=False)
     rows, used = {}, []
     for name, bus in part["bus"].items():
@@ -45,17 +114,17 @@ def stores(source: Source) -> tuple[pd.DataFrame, list[str]]:
         if bus in grid:
             power = energy[name] / source.network.snapshot_weightings["stores"].clip(1e-6).min()
             rows[name] = {"bus": bus, "power_mw": power, "charge_mw": power}
-        elif alone[name] and (row := _through_links(source, taking, giving)):
+        elif alone[name] and (row := _through_links(source, taking, giving, bus in fed)):
             rows[name] = row
             used += [*taking, *giving]
     ids = pd.Index(list(rows), dtype=part.index.dtype)
     source.drop("stores", "stores that serve no one electric bus", part.index.difference(ids))
-    source.draft.assumed("that a store and its two links are one storage unit", len(used) // 2)
+    part = part.loc[ids]
+    behind = int((~part["bus"].isin(grid)).sum())
+    source.draft.assumed("that a store and its links are one storage unit", behind)
     table = pd.DataFrame(list(rows.values()), ids).assign(
-        technology=part["carrier"][ids].replace("", "storage"),
-        energy_mwh=energy[ids],
-        initial_mwh=initial[ids],
-        final_mwh=_final(source, "stores", part["e_cyclic"][ids], initial[ids]),
+        technology=part["carrier"].replace("", "storage"),
+        **_levels(source, "stores", part, energy[ids], part["bus"].isin(fed)),
     )
     return _in_hours(source, "stores", table), used
 
@@ -72,21 +141,23 @@ def _in_hours(source: Source, kind: str, table: pd.DataFrame) -> pd.DataFrame:
         'snapshots have another weight for "stores"',
         table.index,
     )
-    return table.assign(**{name: table[name] * factor for name in ("energy_mwh", "initial_mwh")})
+    return table.assign(**{name: table[name] * factor for name in table.filter(like="_mwh")})
 
 
-def _through_links(source: Source, taking: pd.Index, giving: pd.Index) -> dict[str, object] | None:
+def _through_links(
+    source: Source, taking: pd.Index, giving: pd.Index, is_fed: bool
+) -> dict[str, object] | None:
     """A link's capacity and cost count at its input."""
     links = source.parts["links"]
-    if len(taking) != 1 or len(giving) != 1:
+    if len(giving) != 1 or len(taking) not in ((0, 1) if is_fed else (1,)):
         return None
-    bus = links.at[taking[0], "bus0"]
-    if bus not in source.buses.index or links.at[giving[0], "bus1"] != bus:
+    bus = links.at[giving[0], "bus1"]
+    if bus not in source.buses.index or (links["bus0"][taking] != bus).any():
         return None
-    both = taking.append(giving)
-    into, out = source.mean("links", "efficiency", both)
-    charge, discharge = source.mean("links", "p_max_pu", both) * links["size"][both]
-    fee_in, fee_out = source.mean("links", "marginal_cost", both)
+    both = giving.append(taking)
+    out, into, *_ = *source.mean("links", "efficiency", both), 1.0
+    discharge, charge, *_ = *source.mean("links", "p_max_pu", both) * links["size"][both], 0.0
+    fee_out, fee_in, *_ = *source.mean("links", "marginal_cost", both), 0.0
     return {
         "bus": bus,
         "power_mw": discharge * out,
@@ -98,34 +169,30 @@ def _through_links(source: Source, taking: pd.Index, giving: pd.Index) -> dict[s
     }
 
 
-def _final(source: Source, kind: str, cyclic: pd.Series, initial: pd.Series) -> pd.Series:
-    """PyPSA may use up what a store starts with, unless the store is cyclic."""
-    spent = ~cyclic & (initial > 0)
-    if len(np.unique(source.times.date)) > 1:
-        what = f"that {kind} may use up their initial charge on the first day"
-        source.draft.assumed(what, initial.index[spent])
-    return (0 * initial).where(spent)
+def _levels(
+    source: Source, kind: str, part: pd.DataFrame, full: pd.Series, is_fed: pd.Series
+) -> pd.DataFrame:
+    """`energy_mwh`, `initial_mwh` and `final_mwh`, in PyPSA's units.
 
-
-def _initial(source: Source, kind: str, part: pd.DataFrame, full: pd.Series) -> pd.Series:
-    """A cyclic store starts as it ends, which only a solved network knows."""
-    cyclic, first, level = {
-        "stores": ("e_cyclic", "e_initial", "e"),
-        "storage_units": ("cyclic_state_of_charge", "state_of_charge_initial", "state_of_charge"),
-    }[kind]
-    solved = source.network.c[kind].dynamic[level].reindex(columns=part.index).iloc[-1]
+    A cyclic store starts as it ends, at a level that is set or that only a solved network knows.
+    Any other may be used up.
+    """
+    draft, ids, (cyclic, first, level, fixed) = source.draft, part.index, _LEVELS[kind]
+    is_cyclic, targets = part[cyclic].astype(bool), source.over_time(kind, fixed, ids)
+    target = targets.iloc[-1]
+    draft.dropped(f"{fixed} of {kind} before the last snapshot", ids[targets[:-1].notna().any()])
+    draft.assumed(f"that {kind} end with at least their last {fixed}", ids[target.notna()])
+    solved = source.network.c[kind].dynamic[level].reindex(columns=ids).iloc[-1].astype(float)
     if source.is_solved and kind == "stores":
         solved = solved.fillna(0.0)  # PyPSA saves no series that keeps its default
-    known = solved.notna()
-    source.use(kind, part.index[part[cyclic]], level)
-    source.use(kind, part.index[~part[cyclic]], first)
-    source.draft.assumed(
-        f"that cyclic {kind} start as in the solved network, and may end otherwise",
-        part.index[part[cyclic] & known],
+    source.use(kind, ids[is_cyclic], level)
+    source.use(kind, ids[~is_cyclic], first)
+    for how, known in (("as in the solved network", solved.notna()), ("half full", solved.isna())):
+        what = f"that cyclic {kind} start {how}, and end with at least that"
+        draft.assumed(what, ids[is_cyclic & target.isna() & known])
+    initial = target.fillna(solved).fillna(full / 2).clip(0, full).where(is_cyclic, part[first])
+    final = initial.where(is_cyclic, target.fillna(0.0))
+    is_said = (initial > 0) | (final > 0) | is_fed
+    return pd.DataFrame(
+        {"energy_mwh": full, "initial_mwh": initial, "final_mwh": final.where(is_said)}, dtype=float
     )
-    source.draft.assumed(
-        f"that cyclic {kind} start half full, and may end otherwise",
-        part.index[part[cyclic] & ~known],
-    )
-    start = pd.Series(np.where(known, solved, full / 2), part.index, dtype=float).clip(0, full)
-    return start.where(part[cyclic], part[first])

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
+from tieline.formats.foreign.fuels import Fuels, price_changes
+from tieline.formats.foreign.pypsa.costs import split_costs
+from tieline.formats.foreign.pypsa.linked_plants import fuelled, outlets
 from tieline.formats.foreign.pypsa.source import Source, own_text
-from tieline.formats.foreign.pypsa.storage import storage_units, stores
-from tieline.formats.foreign.reservoirs import split_reservoirs
+from tieline.formats.foreign.pypsa.storage import read_storage
 
 _KIND = "generators"
 _SHEDDING = ("load", "load shedding", "load_shedding")
@@ -17,36 +19,37 @@ _NEEDS_OUTPUT = [
 
 
 def add_units(source: Source) -> None:
-    draft, links = source.draft, source.parts["links"]
-    part = _without_shedding(source, source.on_grid(_KIND, source.parts[_KIND]))
+    draft, links, fuels = source.draft, source.parts["links"], Fuels(len(source.snapshot_hours))
+    storage, outlet = read_storage(source), outlets(source)
+    every = source.parts[_KIND].drop(storage.springs)
+    every.loc[outlet.index, "bus"] = outlet.map(links["bus1"])
+    part = _without_shedding(source, source.on_grid(_KIND, every))
     low, high = _range(source, part)
     idle = ((low == 0) & (high == 0)).all() & (part["size"] == 0)
     source.drop(_KIND, "generators with no capacity", part.index[idle])
     part, low, high = part[~idle], low.loc[:, ~idle], high.loc[:, ~idle]
-    generators, available, taken = _from_zero(source, _generators(source, part), low, high)
+    table = _generators(source, part, _costs(source, part, outlet, fuels))
+    generators, available, taken = _from_zero(source, table, low, high, fuels)
 
-    units, inflow = storage_units(source)
-    turbines = units.index[units["power_mw"] > 0]
-    units, rivers, flowing = split_reservoirs(units, inflow[turbines], draft)
-    linked, used = stores(source)
-    plants, burning = _fuelled(source, links.drop(used))
+    links = links.drop([*storage.links, *outlet])
+    sells = ~every["bus"].isin(source.buses.index) & ~every["carrier"].str.lower().isin(_SHEDDING)
+    plants, burning = fuelled(source, links, every[sells], fuels)
     inside = links["bus0"].isin(source.buses.index) & links["bus1"].isin(source.buses.index)
-    others = links.index[~inside].difference([*used, *plants.index], sort=False)
+    others = links.index[~inside].difference(plants.index, sort=False)
     source.drop("links", "links to or from other carriers", others)
 
-    generators = pd.concat([generators, rivers, plants])
-    storage = pd.concat([units, linked])
-    empty = ~((storage["power_mw"] > 0) & (storage["energy_mwh"] > 0))
-    draft.dropped("stores with no power or no room", storage.index[empty])
-    storage = storage[~empty]
-    shared = storage.index.isin(generators.index)
-    draft.assumed('the id "storage ID" for stores with that of a generator', storage.index[shared])
-    storage.index = storage.index.where(~shared, "storage " + storage.index.astype(str))
+    generators = pd.concat([generators, storage.rivers, plants])
+    ids = storage.table.index
+    shared = ids[ids.isin(generators.index)]
+    draft.assumed('the id "storage ID" for stores with that of a generator', shared)
+    names = {name: f"storage {name}" for name in shared}
     draft.tables |= {
         "generators": generators.rename_axis("generator").reset_index(),
-        "storage": storage.rename_axis("storage").reset_index(),
-        "availability": source.by_period(pd.concat([available, flowing, burning], axis=1)),
+        "storage": storage.table.rename(names).rename_axis("storage").reset_index(),
+        "availability": source.by_period(pd.concat([available, storage.flowing, burning], axis=1)),
         "demand": source.by_period(_demand(source, taken)),
+        "inflow": source.by_period(storage.inflow.rename(columns=names)),
+        "fuel_prices": price_changes(source.by_period(fuels.table())),
     }
     draft.add_not_load(source.by_period(taken))
 
@@ -93,7 +96,19 @@ def _range(source: Source, part: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFra
     return np.minimum(low, high), np.maximum(low, high)
 
 
-def _generators(source: Source, part: pd.DataFrame) -> pd.DataFrame:
+def _costs(source: Source, part: pd.DataFrame, outlet: pd.Series, fuels: Fuels) -> pd.DataFrame:
+    """Each generator's `cost`, `fuel` and `efficiency`, apart from a curve."""
+    costs = source.over_time(_KIND, "marginal_cost", part.index) / part["sign"]
+    costs.loc[:, part.index.isin(source.curves.columns.unique(0))] = 0.0  # PyPSA takes the curve
+    outlet = outlet[outlet.index.isin(part.index)]
+    costs[outlet.index] = source.over_time("links", "marginal_cost", pd.Index(outlet)).to_numpy()
+    varying = part.index[costs.max() > costs.min()]
+    source.draft.assumed("fuel prices for marginal costs that change over time", varying)
+    efficiency = source.over_time(_KIND, "efficiency", varying).mean()
+    return split_costs(costs, efficiency, part["carrier"], fuels)
+
+
+def _generators(source: Source, part: pd.DataFrame, costs: pd.DataFrame) -> pd.DataFrame:
     """`sign` turns PyPSA's unit of output, such as kW, into MW."""
     ids, sign, hours = part.index, part["sign"], source.snapshot_hours.mean()
     size, committed = part["size"] * sign.abs(), ids[part["committable"]]
@@ -123,7 +138,7 @@ def _generators(source: Source, part: pd.DataFrame) -> pd.DataFrame:
             "bus": part["bus"],
             "technology": part["carrier"].replace("", "unknown"),
             "capacity_mw": size,
-            "cost": mean("marginal_cost") / sign,
+            **costs,
             "owner": own_text(part, "owner"),
             "co2_t_per_mwh": own["co2_t_per_mwh"].fillna(emitted / mean("efficiency", burns)),
             "quadratic_cost": mean("marginal_cost_quadratic") / sign**2,
@@ -143,12 +158,11 @@ def _generators(source: Source, part: pd.DataFrame) -> pd.DataFrame:
 
 def _add_curves(source: Source, table: pd.DataFrame, sign: pd.Series) -> None:
     """A breakpoint has the marginal cost of the segment that ends there."""
-    curves = source.network.c[_KIND].piecewise.get("marginal_cost", pd.DataFrame())
-    rows = []
+    curves, rows = source.curves, []
     for name in table.index.intersection(curves.columns.get_level_values(0)):
         points = curves[name].dropna()
         starts = points["p_pu"].iloc[:-1] * table.at[name, "capacity_mw"]
-        costs = points["marginal_cost"].iloc[1:] / sign[name]
+        costs = points["marginal_cost"].iloc[1:] / sign[name] + table.at[name, "cost"]
         table.at[name, "cost"] = costs.iloc[0]
         rows += [(name, *step) for step in zip(starts.iloc[1:], costs.iloc[1:], strict=True)]
     source.draft.tables["cost_curves"] = pd.DataFrame(
@@ -157,7 +171,7 @@ def _add_curves(source: Source, table: pd.DataFrame, sign: pd.Series) -> None:
 
 
 def _from_zero(
-    source: Source, table: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame
+    source: Source, table: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, fuels: Fuels
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """A case's generator starts at 0 and has one must-run level, which its availability caps.
 
@@ -182,7 +196,7 @@ def _from_zero(
     )
     draft.tables["cost_curves"] = curves[~curves["generator"].isin(split)]
     table.loc[split, _NEEDS_OUTPUT] = np.nan
-    offset = (taken.mean() * table["cost"]).reindex(table.index)
+    offset = _mean_cost(source, table.loc[taken.columns], taken, fuels).reindex(table.index)
     table["fixed_cost"] = table["fixed_cost"].sub(offset, fill_value=0)
 
     minimum = table.loc[given.columns].assign(must_run_mw=given.max(), fixed_cost=np.nan)
@@ -197,29 +211,10 @@ def _from_zero(
     return table.dropna(axis=1, how="all"), available, taken.rename(columns=table["bus"])
 
 
-def _fuelled(source: Source, links: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Power plants as links from a bus whose generators supply fuel; and their availability."""
-    suppliers, grid = source.parts[_KIND], source.buses.index
-    suppliers = suppliers[~suppliers["bus"].isin(grid)]
-    suppliers = suppliers[~suppliers["carrier"].str.lower().isin(_SHEDDING)]
-    links = links[links["bus0"].isin(suppliers["bus"]) & links["bus1"].isin(grid)]
-    links = links[links["size"] > 0]
-    ids = links.index
-    source.draft.assumed(
-        "that links from a fuel bus are generators, with unlimited fuel at its lowest cost and "
-        "no other output, CO2 or unit limit",
-        ids,
+def _mean_cost(source: Source, table: pd.DataFrame, mw: pd.DataFrame, fuels: Fuels) -> pd.Series:
+    """Per hour over all snapshots, of each generator's output in `mw`."""
+    prices = (
+        fuels.table().reindex(columns=table["fuel"], fill_value=0.0).set_axis(mw.columns, axis=1)
     )
-    prices = source.mean(_KIND, "marginal_cost", suppliers.index) / suppliers["sign"]
-    fuel = links["bus0"].map(prices.groupby(suppliers["bus"]).min())
-    efficiency = source.mean("links", "efficiency", ids)
-    share = source.over_time("links", "p_max_pu", ids)
-    table = pd.DataFrame(
-        {
-            "bus": links["bus1"],
-            "technology": links["carrier"],
-            "capacity_mw": links["size"] * efficiency * share.max(),
-            "cost": (fuel + source.mean("links", "marginal_cost", ids)) / efficiency,
-        }
-    )
-    return table, (share / share.max()).loc[:, share.max() > share.min()]
+    cost = mw * (prices / table["efficiency"].fillna(1.0) + table["cost"])
+    return pd.Series(np.average(cost, axis=0, weights=source.snapshot_hours), mw.columns)

@@ -15,6 +15,7 @@ from tieline.formats.foreign.rts_gmlc.profiles import read_profiles
 from tieline.formats.foreign.rts_gmlc.source import COMMITMENT, read_source, source_folder
 from tieline.formats.foreign.sources import ImportOptions
 from tieline.formats.foreign.unused import note_unused, note_unused_tables
+from tieline.formats.foreign.voltages import lower_kv
 from tieline.formats.tables.table import Table
 from tieline.grid.case import Case, Generators
 
@@ -55,6 +56,8 @@ def read_folder(path: Path, options: ImportOptions, *, full: bool) -> Draft:
     for name, table in draft.tables.items():  # TSOs and owners follow the zones, whatever they are
         if name in ("buses", "generators", "storage"):
             draft.tables[name] = table.drop(columns=["tso", "owner"], errors="ignore")
+    lines, kv = draft.tables["lines"], pd.Series(bus["BaseKV"], bus["Bus ID"])
+    lines["voltage_kv"] = lower_kv(lines["from_bus"].map(kv), lines["to_bus"].map(kv))
     columns = [name for name in ("Area", "Sub Area", "Zone") if name in bus.given]
     zones = options.zones_of(draft, {name: pd.Series(bus[name]) for name in columns})
     draft.tables["buses"]["zone"] = bus["Area"] if zones is None else zones

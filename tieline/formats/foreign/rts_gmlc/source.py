@@ -38,7 +38,7 @@ _ENDS = Column("UID"), Column("From Bus"), Column("To Bus")
 _SPECS = (
     _spec("bus", Column("Bus ID"), Column("Area"), Column("MW Load", "number", default=0.0),
           *_texts("Sub Area", "Zone"),
-          optional("lng", math.nan), optional("lat", math.nan)),
+          optional("lng", math.nan), optional("lat", math.nan), optional("BaseKV", math.nan)),
     _spec("branch", *_ENDS, Column("X", "number"), Column("Cont Rating", "number", default=0.0),
           *_zeros("Tr Ratio")),
     _spec("dc_branch", *_ENDS, Column("MW Load", "number"), required=False),

@@ -7,6 +7,7 @@ from tieline.arrays import Floats
 from tieline.formats.foreign.draft import Notes
 from tieline.formats.foreign.powsybl.conversion.model import Dialect
 from tieline.formats.foreign.powsybl.library import Network
+from tieline.formats.foreign.voltages import lower_kv
 
 SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
 _BASE_MVA = 100.0
@@ -38,6 +39,7 @@ def read_branches(
     is_winding = table["winding"] != ""
     table["star"] = (named + " star").where(is_winding)
     table["line"] = named.mask(is_winding, named + " winding " + table["winding"].map(SIDES))
+    table["voltage_kv"] = lower_kv(table["kv1"], table["kv2"].mask(is_winding))
     table["from_bus"] = table["node1"].map(nodes["bus"])
     table["to_bus"] = table["node2"].map(nodes["bus"]).astype(object).fillna(table["star"])
     on = table["on"].astype(bool) & table["from_bus"].notna() & table["to_bus"].notna()
