@@ -44,6 +44,7 @@ def test_pandapowers_loading_after_an_outage_is_the_emergency_limit(tmp_path):
     net["line"] = net["line"].assign(max_loading_percent=80, max_loading_percent_nminus1=120)
     lines = tieline.import_case(saved(tmp_path / "n.json", net), tmp_path / "case").case.lines
     assert [*lines.limit_mw, *lines.emergency_limit_mw] == approx([152.42, 228.63], abs=0.01)
+    assert lines.voltage_kv.tolist() == [110]
 
 
 def test_pandapower_leaves_out_an_island_with_no_slack(tmp_path):
@@ -72,10 +73,12 @@ def test_ucte(tmp_path):
 
 def test_cgmes(tmp_path, shared_data):
     folders = sorted((shared_data / "cgmes").glob("*_B[CD]_[BNv]*"))
-    found = unused(tso.imported(folders, tmp_path))
+    found = unused(done := tso.imported(folders, tmp_path))
     assert found["LinearShuntCompensator", ""] == ["BE_S1", "BE_S2", "NL-S1"]
     assert "BE-Line_1" in found["ACLineSegment", "r"]
     assert ("ACLineSegment", "x") not in found
+    assert set(done.case.buses.country) == {"BE", "NL"}
+    assert {110, 225, 380} <= set(done.case.lines.voltage_kv)
 
 
 def test_crac_and_glsk(tmp_path, shared_data):

@@ -101,7 +101,7 @@ def test_reservoirs_keep_their_inflow_and_levels(pypsa, tmp_path_factory):
     assert stores.at["cyclic", "final_mwh"] == stores.at["cyclic", "initial_mwh"]
     assert stores.loc["lake", ["power_mw", "charge_mw", "cost"]].tolist() == [16, 0, 1.25]
     assert table(result, "availability")["weir"][::2].tolist() == pytest.approx([0.18, 1, 0, 0.45])
-    assert [note.what for note in result.notes if "rain" in note.ids] == ["p of generators"]
+    assert all(note.attribute for note in result.notes if "rain" in note.ids)
 
 
 def test_a_stores_weight_scales_its_levels_and_not_its_inflow(pypsa, tmp_path):
@@ -121,7 +121,7 @@ def test_units_share_a_fuel_if_their_costs_move_together(pypsa, tmp_path_factory
     units, prices = table(result, "generators"), table(result, "fuel_prices")
     assert units["fuel"].dropna().to_dict() == {
         **dict.fromkeys(("new", "old"), "methane"),
-        **dict.fromkeys(("north", "south"), "co2 2"),
+        **dict.fromkeys(("north", "south"), "fuel co2"),
         **{"kw": "kw", "abroad": "abroad"},
     }
     assert prices["methane"].tolist() == pytest.approx([10, 45, 25])

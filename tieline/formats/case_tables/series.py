@@ -8,11 +8,13 @@ import pandas as pd
 
 from tieline.arrays import Index
 from tieline.errors import InputError
+from tieline.formats.files.names import fold, words
 from tieline.formats.tables.table import Table
 from tieline.grid.case import Series
-from tieline.grid.fuels import FuelPrices
+from tieline.grid.fuels import CO2, FuelPrices
 
 _STEPS = (15, 30, 60)
+_CO2_WORDS = ("carbon", "eua", "ets", "emission", "emissions")
 _CLOCK_CHANGE = ' If the clocks change here, set timezone, as in timezone = "Europe/Brussels".'
 
 
@@ -103,10 +105,20 @@ def read_fuel_prices(table: Table, clock: Table) -> FuelPrices | None:
             raise table.header_error(
                 f'the column "{seen[name.casefold()]}" appears twice, the second time as "{name}".'
             )
+    if CO2 not in seen and (meant := next(filter(suggests_co2, table.wide_names), None)):
+        raise table.header_error(
+            f'found the column "{meant}", which would be a fuel. Name it "{CO2}" if it is the '
+            "price of a tonne of CO2, or give the fuel another name."
+        )
     table, order = in_time_order(table), np.argsort(names)
     _require_same_offsets(table, clock)
     prices = pd.DataFrame(table.wide[:, order], table["time"]).ffill()
     return FuelPrices(names[order], prices.reindex(clock["time"], method="ffill").to_numpy())
+
+
+def suggests_co2(name: str) -> bool:
+    """Whether a column of `fuel_prices` seems meant as the price of CO2."""
+    return fold(name).startswith(CO2) or any(word in _CO2_WORDS for word in words(name)[:1])
 
 
 def _require_same_offsets(table: Table, clock: Table) -> None:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from tieline.arrays import Floats, Prices
 from tieline.errors import InputError
+from tieline.formats.case_tables.series import suggests_co2
 from tieline.formats.files.names import fold, tidy
 from tieline.formats.foreign.draft import Notes
 from tieline.grid.case import Case
 from tieline.grid.costs import fuel_costs
-from tieline.grid.fuels import CO2
 
 
 @dataclass
@@ -22,12 +22,13 @@ class Fuels:
     prices: dict[str, Prices] = field(default_factory=dict)
 
     def add(self, name: str, price: Prices | float) -> str:
-        """Add a fuel, and return its name: `name`, with a number if that is taken or reserved."""
-        taken = {"", "time", CO2, *map(fold, self.prices)}
-        own, number = tidy(name), 1
+        """Add a fuel, and return its name: `name`, changed if that is taken or reserved."""
+        taken = {"", "time", *map(fold, self.prices)}
+        stem = f"fuel {tidy(name)}" if suggests_co2(name) else tidy(name)
+        own, number = stem, 1
         while fold(own) in taken:
             number += 1
-            own = f"{tidy(name)} {number}".strip()
+            own = f"{stem} {number}".strip()
         self.prices[own] = np.broadcast_to(price, self.steps).astype(float)
         return own
 

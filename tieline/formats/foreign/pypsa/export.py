@@ -72,10 +72,9 @@ def _add_grid(network: Any, case: Case, log: Notes) -> None:
     buses, links = case.buses, case.links
     _add(network, "Carrier", np.union1d(["AC", "DC"], case.generators.technology))
     place = {"x": np.nan_to_num(buses.x), "y": np.nan_to_num(buses.y)}
-    if buses.country.any():
-        place["country"] = buses.country
+    country = {"country": buses.country} if buses.country.any() else {}
     kv = bus_kv(case, log)
-    _add(network, "Bus", buses.id, v_nom=kv, zone=buses.zone, tso=buses.tso, **place)
+    _add(network, "Bus", buses.id, v_nom=kv, zone=buses.zone, tso=buses.tso, **place, **country)
     loaded = buses.id[case.demand.items]
     _add(network, "Load", loaded, bus=loaded, p_set=case.demand.values)
 

@@ -155,9 +155,12 @@ def _through_links(
     if bus not in source.buses.index or (links["bus0"][taking] != bus).any():
         return None
     both = giving.append(taking)
-    out, into, *_ = *source.mean("links", "efficiency", both), 1.0
-    discharge, charge, *_ = *source.mean("links", "p_max_pu", both) * links["size"][both], 0.0
-    fee_out, fee_in, *_ = *source.mean("links", "marginal_cost", both), 0.0
+    efficiency, share, fee = (
+        source.mean("links", name, both) for name in ("efficiency", "p_max_pu", "marginal_cost")
+    )
+    ways = np.column_stack([efficiency, share * links["size"][both], fee])
+    out, discharge, fee_out = ways[0]
+    into, charge, fee_in = ways[1] if len(taking) else (1.0, 0.0, 0.0)
     return {
         "bus": bus,
         "power_mw": discharge * out,
