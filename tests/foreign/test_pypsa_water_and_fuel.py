@@ -48,11 +48,6 @@ def changing_costs(pypsa):
     n.add("Generator", "kw", bus="b", sign=0.001, p_nom=9e3, marginal_cost=series(n, 0.03, 0, 1))
     trade = {"p_min_pu": series(n, -1, -0.5, 0), "marginal_cost": series(n, 31, 80, 12)}
     n.add("Generator", "abroad", bus="b", p_nom=30, **trade)
-    return n
-
-
-def fuel_links(pypsa):
-    n = ring(pypsa)
     n.add("Bus", "hub", carrier="gas")
     n.add("Generator", "well", bus="hub", p_nom=1e4, marginal_cost=series(n, 5, 30, 18))
     n.add("Generator", "ship", bus="hub", p_nom=1e4, marginal_cost=22)
@@ -62,7 +57,7 @@ def fuel_links(pypsa):
     return n
 
 
-NETWORKS = pytest.mark.parametrize("build", [reservoirs, changing_costs, fuel_links])
+NETWORKS = pytest.mark.parametrize("build", [reservoirs, changing_costs])
 _SOLVED = {}
 
 
@@ -122,14 +117,14 @@ def test_units_share_a_fuel_if_their_costs_move_together(pypsa, tmp_path_factory
     assert units["fuel"].dropna().to_dict() == {
         **dict.fromkeys(("new", "old"), "methane"),
         **dict.fromkeys(("north", "south"), "fuel co2"),
-        **{"kw": "kw", "abroad": "abroad"},
+        **{"kw": "kw", "abroad": "abroad", "turbine": "hub", "cooled": "gas"},
     }
     assert prices["methane"].tolist() == pytest.approx([10, 45, 25])
     assert units.loc["new", ["cost", "efficiency"]].tolist() == pytest.approx([4, 0.6])
 
 
 def test_a_link_burns_the_cheapest_fuel_of_its_bus(pypsa, tmp_path_factory):
-    _, result = solved(pypsa, fuel_links, tmp_path_factory)
+    _, result = solved(pypsa, changing_costs, tmp_path_factory)
     turbine = table(result, "generators").loc["turbine"]
     assert turbine[["fuel", "efficiency", "cost", "capacity_mw"]].tolist() == ["hub", 0.4, 5, 48]
     assert table(result, "fuel_prices")["hub"].tolist() == [5, 22, 18]
