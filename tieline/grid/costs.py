@@ -56,6 +56,16 @@ def fuel_costs(units: Generators, prices: FuelPrices | None, periods: slice) -> 
     return np.where(units.fuel != "", burnt, 0.0) + np.where(pays, emitted, 0.0)
 
 
+def fuel_costs(units: Generators, prices: FuelPrices | None, periods: slice) -> Prices:
+    """(periods, units): what fuel and CO2 add to a MWh. NaN where a unit's fuel has no price."""
+    if prices is None:
+        return np.zeros((len(range(periods.stop)[periods]), len(units)))
+    burnt = prices.of(units.fuel, periods) / np.nan_to_num(units.efficiency, nan=1.0)
+    emitted = prices.of(np.array([CO2]), periods) * units.co2_t_per_mwh
+    is_charged = prices.has_co2 & (units.co2_t_per_mwh != 0)
+    return np.where(units.fuel != "", burnt, 0.0) + np.where(is_charged, emitted, 0.0)
+
+
 def energy_cost(units: Generators, output: MW) -> Floats:
     """(periods, units): the area under each cost curve."""
     if not units.has_curves:
