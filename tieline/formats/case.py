@@ -1,7 +1,9 @@
 """Reading and writing a case. docs/case.md describes the tables."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from tieline.formats.case_tables.series import (
 from tieline.formats.case_tables.writer import FORMAT_VERSION, MANIFEST, write_case
 from tieline.formats.files.guards import MAX_BUSES, MAX_PERIODS
 from tieline.formats.files.settings import plain_key, read_toml
+from tieline.formats.tables.frames import Frames, read_frames
 from tieline.formats.tables.meanings import whole_number
 from tieline.formats.tables.reader import (
     AS_WRITTEN,
@@ -93,17 +96,23 @@ TABLES = (
 )
 
 
-def read_case(path: Path, options: ReadOptions = AS_WRITTEN) -> tuple[Case, list[str]]:
-    """The case in a folder or workbook, and notes for the user on what was skipped or assumed."""
-    written_in = _read_manifest(path) or options.timezone
-    tables, notes = read_tables(path, TABLES, replace(options, timezone=written_in))
+def read_case(
+    path: str | PathLike[str] | Frames, options: ReadOptions = AS_WRITTEN
+) -> tuple[Case, list[str]]:
+    """The case in a folder, a workbook or DataFrames, and notes on what was skipped or assumed."""
+    if isinstance(path, Mapping):
+        tables, notes = read_frames(path, TABLES, options, "case")
+    else:
+        path = Path(path)
+        written_in = _read_manifest(path) or options.timezone
+        tables, notes = read_tables(path, TABLES, replace(options, timezone=written_in))
     bus_table, generator_table = (
         _by_id(tables["buses"], "bus"),
         _by_id(tables["generators"], "generator"),
     )
     buses = _buses(bus_table, notes)
     lines = _lines(_by_id(tables["lines"], "line"), bus_table)
-    links = _links(_by_id(tables["links"], "link"), bus_table)
+    links = read_links(tables["links"], bus_table)
     stores = _by_id(tables["storage"], "storage")
     generators = plants.read_units(generator_table, tables["cost_curves"], stores, bus_table)
 
@@ -229,7 +238,9 @@ def _lines(table: Table, buses: Table) -> Lines:
     return Lines(*ends, table["reactance"], limit, emergency, *others, table["voltage_kv"])
 
 
-def _links(table: Table, buses: Table) -> Links:
+def read_links(table: Table, buses: Table) -> Links:
+    """The links of a table, in the order of their ids."""
+    table = _by_id(table, "link")
     return Links(table["link"], *_ends(table, buses, "link"), table["limit_mw"])
 
 

@@ -15,6 +15,7 @@ from tieline.runner.workers.pool import Here
 from tieline.scenarios.bundled import CASES
 from tieline.scenarios.changes.apply import changed
 from tieline.scenarios.inputs import Inputs, inputs_of
+from tieline.scenarios.keys.given_case import GivenCase, is_from_python
 from tieline.scenarios.keys.schema import Scenario
 
 
@@ -41,15 +42,25 @@ def prepare(
 
 
 def _read(scenario: Scenario) -> tuple[Case, list[str]]:
-    if scenario.case in CASES:
+    source = scenario.case
+    if isinstance(source, str) and source in CASES:
         if scenario.timezone:
-            raise InputError(f'timezone: the times of "{scenario.case}" have none; remove the key')
-        return CASES[scenario.case](), []
-    if not Path(scenario.case).exists():
-        hint = did_you_mean(Path(scenario.case).name, CASES)
-        raise InputError(f'case: no folder, workbook or bundled case "{scenario.case}".{hint}')
+            raise InputError(f'timezone: the times of "{source}" have none; remove the key')
+        return CASES[source](), []
     options = ReadOptions(timezone=scenario.timezone, **scenario.files.model_dump())
-    return read_case(Path(scenario.case), options)
+    if isinstance(source, GivenCase):
+        case, notes = read_case(source.frames, options)
+        return case, source.notes or notes
+    if is_from_python(source):
+        raise InputError(
+            f'case: "{source}" was given from Python, and a result holds no copy of it. Write it '
+            'with tieline.export_case(case, FOLDER, format="case"), and set case to that folder '
+            "in scenario.toml."
+        )
+    if not Path(source).exists():
+        hint = did_you_mean(Path(source).name, CASES)
+        raise InputError(f'case: no folder, workbook or bundled case "{source}".{hint}')
+    return read_case(Path(source), options)
 
 
 def _nodal_market(scenario: Scenario, case: Case) -> Result:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +11,9 @@ from tieline.agents.design import Additions, Design, OperatingData
 from tieline.errors import InputError
 from tieline.grid.case import Case
 from tieline.grid.network import Network
-from tieline.scenarios.bundled import CASES
 from tieline.scenarios.checks.refusals import require_runnable
 from tieline.scenarios.checks.unused_settings import unused_settings
+from tieline.scenarios.keys.loading import with_case_name
 from tieline.scenarios.keys.schema import Scenario
 from tieline.scenarios.keys.values import choices_of, rule_objects
 from tieline.scenarios.operating_data.contingencies_and_actions import equip
@@ -105,8 +104,7 @@ def inputs_of(
     case = replace(case, generators=replace(units, curtailment_cost=unused))
     operating = operating_data_of(case, contingencies, actions, scale)
     network = Network(len(case.buses), case.lines, case.links)
-    if scenario.case not in CASES:
-        scenario = scenario.model_copy(update={"case": str(Path(scenario.case).resolve())})
+    scenario = with_case_name(scenario)
     notes += _notes(scenario, case, network)
     days = _days(scenario, case)
     design = design_of(scenario, case, operating)

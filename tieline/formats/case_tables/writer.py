@@ -55,14 +55,13 @@ def case_tables(case: Case) -> dict[str, pd.DataFrame]:
         ("availability", case.availability, case.availability_forecast, case.generators.id),
         ("inflow", case.inflow, case.inflow_forecast, case.generators.id),
     ):
-        if actual is None:
-            continue
-        if len(actual.items):
-            tables[name] = _series_table(case, actual, actual.items, ids)
+        listed = np.zeros(0, np.intp) if actual is None else actual.items
+        if actual is not None and len(listed):
+            tables[name] = _series_table(case, actual, listed, ids)
         elif name == "demand":
-            tables[name] = _series_table(case, actual, np.zeros(1, np.intp), ids)
+            tables[name] = _series_table(case, case.demand, np.zeros(1, np.intp), ids)
         if forecast is not None:
-            items = np.union1d(forecast.items, actual.items)
+            items = np.union1d(forecast.items, listed)
             tables[f"{name}_forecast"] = _series_table(case, forecast, items, ids)
     if (fuels := case.fuel_prices) is not None:
         prices = pd.DataFrame(fuels.values, columns=fuels.names)
@@ -70,6 +69,19 @@ def case_tables(case: Case) -> dict[str, pd.DataFrame]:
         prices.insert(0, "time", case.times, allow_duplicates=True)
         tables["fuel_prices"] = prices[changes].reset_index(drop=True)
     return tables
+
+
+def as_frames(case: Case) -> dict[str, pd.DataFrame]:
+    """The tables that `write_case` writes, with times as such and as the index of each series."""
+    frames = {}
+    for name, table in case_tables(case).items():
+        if name in case.annexes:
+            given = {column: case.annexes[name][column] for column in table}
+            times = {key: own for key, own in given.items() if isinstance(own, pd.DatetimeIndex)}
+            table = table.assign(**times)
+        if len(table) or name == "lines":
+            frames[name] = table.set_index("time") if name in SERIES else table
+    return frames
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

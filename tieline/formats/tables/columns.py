@@ -1,6 +1,6 @@
 """From the cells of a file to the declared columns of a table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -67,6 +67,11 @@ def interpret(
     table = Table(*place, columns, frozenset(declared), (*wide,), matrix.T, subject)
     _refuse_totals(table, spec)
     return table
+
+
+def listed_ids(spec: TableSpec, tables: Mapping[str, Table]) -> list[str] | None:
+    """The ids that the wide columns of `spec` may name, from the `tables` read before it."""
+    return tables[spec.wide_ids[0]][spec.wide_ids[1]].tolist() if spec.wide_ids else None
 
 
 def empty_table(spec: TableSpec, rows: int = 0) -> Table:

@@ -11,7 +11,7 @@ from tieline.formats.files.parquet import read_parquet
 from tieline.formats.files.sheet import Sheet
 from tieline.formats.files.spec import Column, TableSpec
 from tieline.formats.files.workbook import Workbook
-from tieline.formats.tables.columns import empty_table, interpret
+from tieline.formats.tables.columns import empty_table, interpret, listed_ids
 from tieline.formats.tables.table import Table
 
 __all__ = [
@@ -45,8 +45,7 @@ def read_tables(
     tables = {spec.name: empty_table(spec) for spec in specs}
 
     def add(sheet: Sheet, spec: TableSpec) -> None:
-        ids = tables[spec.wide_ids[0]][spec.wide_ids[1]].tolist() if spec.wide_ids else None
-        tables[spec.name] = interpret(sheet, spec, options, notes, ids)
+        tables[spec.name] = interpret(sheet, spec, options, notes, listed_ids(spec, tables))
 
     if path.is_dir():
         files = _choose(path, "file", _files(path), specs, notes)

@@ -14,10 +14,11 @@ from pydantic_core import ErrorDetails
 from tieline.errors import InputError, did_you_mean
 from tieline.formats.files.settings import plain_key, read_toml
 from tieline.scenarios.bundled import CASES
+from tieline.scenarios.keys.given_case import CaseData, GivenCase, is_case_data, is_from_python
 from tieline.scenarios.keys.schema import NAMED_SECTIONS, Scenario
 from tieline.scenarios.keys.spellings import validated, with_plain_keys
 
-Source = Scenario | Mapping[str, Any] | str | Path | None
+Source = Scenario | Mapping[str, Any] | CaseData | str | Path | None
 
 _DEFAULT = {"case": "rts-gmlc", "start": date(2020, 1, 8), "days": 14}
 _AS_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
@@ -55,11 +56,19 @@ def as_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(scenario.model_dump(mode="json", exclude_none=True))
 
 
+def with_case_name(scenario: Scenario) -> Scenario:
+    """With the text that a result stores as `case`: a full path, or the name of the case."""
+    name = str(scenario.case)
+    name = str(Path(name).resolve()) if is_path(name) else name
+    return scenario.model_copy(update={"case": name})
+
+
 def _settings(source: Source) -> tuple[str, dict[str, Any]]:
     if source is None:
         return "scenario", dict(_DEFAULT)
-    if isinstance(source, Scenario | Mapping):
-        return "scenario", with_plain_keys(_plain(source), key_names(), "scenario")
+    if not isinstance(source, str | os.PathLike):
+        keys = source if isinstance(source, Scenario) else from_python(source)
+        return "scenario", with_plain_keys(_plain(keys), key_names(), "scenario")
     path = Path(source).expanduser()
     if str(source) in CASES:
         return "scenario", {"case": str(source)}
@@ -73,9 +82,42 @@ def _settings(source: Source) -> tuple[str, dict[str, Any]]:
     return path.name, anchored(settings, path)
 
 
+def from_python(source: Any) -> Mapping[str, Any]:
+    """The keys that a mapping or a bare case stands for, with a copy of each case in them."""
+    if is_case_data(source):
+        keys = source if isinstance(source, Mapping) else ()
+        for key in (key for key in keys if plain_key(str(key)) in Scenario.model_fields):
+            raise InputError(
+                f'Found DataFrames beside the key "{key}", or as its value. Put a case\'s tables '
+                'into a mapping of their own: {"case": {"buses": ..., "lines": ...}, "days": 1}.'
+            )
+        return {"case": GivenCase(source)}
+    if not isinstance(source, Mapping):
+        raise InputError(
+            f"Found a {type(source).__name__}, expected a path, a mapping of keys or a case."
+        )
+    return _with_given_cases(source, "")
+
+
+def _with_given_cases(value: Any, key: str) -> Any:
+    """A study has cases in its designs too, and in the list of a varied key."""
+    if key == "case" and is_case_data(value):
+        return GivenCase(value)
+    if key == "case" and isinstance(value, list | tuple):
+        return [_with_given_cases(own, key) for own in value]
+    if isinstance(value, Mapping):
+        return {name: _with_given_cases(own, plain_key(str(name))) for name, own in value.items()}
+    return value
+
+
+def is_path(case: str | GivenCase) -> bool:
+    """Whether a scenario's `case` names a folder or workbook."""
+    return case not in CASES and not is_from_python(case)
+
+
 def anchored(settings: dict[str, Any], file: Path | None) -> dict[str, Any]:
     """With the paths in it relative to the file that it came from."""
-    if file and isinstance(case := settings.get("case"), str) and case not in CASES:
+    if file and isinstance(case := settings.get("case"), str) and is_path(case):
         settings = settings | {"case": str(_beside(file, case))}
     changes = settings.get("changes")
     if file and isinstance(changes, dict) and isinstance(table := changes.get("zones"), str):

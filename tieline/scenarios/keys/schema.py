@@ -16,6 +16,7 @@ from tieline.capacity.shift_keys import SHIFT_KEYS, ShiftKey
 from tieline.formats.files.settings import plain_key
 from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS, Compensation, Cooperation
 from tieline.scenarios.keys.changes import Changes
+from tieline.scenarios.keys.given_case import CaseKey
 from tieline.scenarios.keys.values import (
     BY_NAME,
     ContingencyKinds,
@@ -240,7 +241,7 @@ class Scenario(Section):
     """A case, a span of days and the rules of the market. See docs/scenario.md."""
 
     format_version: Literal[1] = 1
-    case: str
+    case: CaseKey
     start: Date | None = None
     days: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
@@ -266,9 +267,7 @@ class Scenario(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _paths_and_names_as_text(cls, data: Any) -> Any:
-        if isinstance(data, dict) and hasattr(data.get("case"), "__fspath__"):
-            data = data | {"case": str(data["case"])}
+    def _names_as_text(cls, data: Any) -> Any:
         for key in NAMED_SECTIONS:
             if isinstance(data, dict) and isinstance(data.get(key), dict):
                 data = data | {key: {str(name): own for name, own in data[key].items()}}

@@ -19,6 +19,7 @@ from pydantic import (
 
 from tieline.arrays import Text
 from tieline.errors import InputError, did_you_mean
+from tieline.scenarios.keys.given_case import GivenCase
 from tieline.simulation.state.ownership import Plugin
 from tieline.simulation.timeline import MINUTES_PER_DAY, minutes_of, written
 
@@ -172,5 +173,7 @@ def rule_objects(settings: Any) -> Iterator[Any]:
     if isinstance(settings, BaseModel | dict):
         for _, value in sorted(dict(settings).items() if isinstance(settings, dict) else settings):
             yield from rule_objects(value)
-    elif type(settings).__module__.partition(".")[0] not in ("builtins", "datetime"):
+    elif not isinstance(settings, GivenCase) and (
+        type(settings).__module__.partition(".")[0] not in ("builtins", "datetime")
+    ):
         yield settings

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.resources import files
 from itertools import product
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,8 +19,10 @@ from tieline.formats.files.guards import MAX_DESIGNS, check_count
 from tieline.formats.files.settings import plain_key, read_toml
 from tieline.results.schema import FIGURES
 from tieline.results.study.runs import Entry
+from tieline.scenarios.keys.given_case import CaseData, GivenCase
 from tieline.scenarios.keys.loading import (
     anchored,
+    from_python,
     key_names,
     key_path,
     load_scenario,
@@ -31,7 +34,7 @@ from tieline.scenarios.keys.spellings import place_of, validated, with_plain_key
 from tieline.scenarios.keys.values import Section, rule_name
 from tieline.scenarios.study.references import with_references
 
-Source = Mapping[str, Any] | str | Path
+Source = Mapping[str, Any] | CaseData | str | Path
 _BUNDLED = Path(str(files("tieline.scenarios.bundled") / "studies"))
 
 
@@ -102,17 +105,17 @@ def plan_study(source: Source, overrides: Sequence[str] = (), full: bool = False
     summary = {
         "title": keys.title or (path.stem if path else "Study"),
         "baseline": baseline,
-        "measure": _measure(keys.measure, origin),
+        "measure": measure_weights(keys.measure, origin),
         "review": keys.review,
     }
     return Plan(
-        summary, [(replace(own, folder=_folder(own.name)), rules) for own, rules in designs]
+        summary, [(replace(own, folder=folder_name(own.name)), rules) for own, rules in designs]
     )
 
 
 def _settings(source: Source) -> tuple[Path | None, dict[str, Any]]:
-    if isinstance(source, Mapping):
-        return None, _laid_over({}, source)
+    if not isinstance(source, str | PathLike):
+        return None, _laid_over({}, from_python(source))
     path = Path(source).expanduser()
     if not path.is_file() and str(source) in bundled_studies():
         path = _BUNDLED / f"{source}.toml"
@@ -232,9 +235,8 @@ def _shown(value: Any) -> Any:
         return json.dumps(value, default=_shown, ensure_ascii=False)
     if hasattr(value, "item") and hasattr(value, "dtype"):
         return value.item()
-    return (
-        str(value) if hasattr(value, "isoformat") or isinstance(value, Path) else rule_name(value)
-    )
+    is_text = hasattr(value, "isoformat") or isinstance(value, Path | GivenCase)
+    return str(value) if is_text else rule_name(value)
 
 
 def _as_read(scenario: Scenario, key: str, written: Any) -> Any:
@@ -255,13 +257,14 @@ def _label(name: str, values: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, [name, *parts])) or "base"
 
 
-def _folder(name: str) -> str:
-    """Safe on any system, also where letter case does not count, and the same in every run."""
+def folder_name(name: str) -> str:
+    """A design's folder: the same in every run, and safe where letter case does not count."""
     plain = re.sub(r"[^a-z0-9_.=-]+", "_", name.lower()).strip("_.-")[:60]
     return f"{plain or 'design'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
-def _measure(measure: str | dict[str, float], origin: str) -> dict[str, float]:
+def measure_weights(measure: str | dict[str, float], origin: str) -> dict[str, float]:
+    """The weight of each figure in a study's `measure`."""
     weights = {plain_key(measure): 1.0} if isinstance(measure, str) else measure
     weights = with_plain_keys(weights, FIGURES, origin, "measure")
     summable = [figure for figure in FIGURES if not figure.startswith("max_")]
