@@ -66,6 +66,29 @@ def choices(case, folder):
         ("changes",): {
             "scale": [{units.technology[0]: factor} for factor in (0, 0.5, 2)],
             "scale_demand": [0.5, 1.3],
+            "scale_in_zone": [
+                {buses.zone[bus.index(units.bus[0])]: {units.technology[0]: factor}}
+                for factor in (0, 2)
+            ],
+            "scale_demand_in_zone": [{zones[0]: 0.5}, {zones[-1]: 1.3}],
+            "remove_generators": [[name] for name in units.generator[:2]],
+            "remove_storage": [list(case.tables.get("storage", {}).get("storage", []))[:1]],
+            "remove_links": [list(case.tables["links"].get("link", []))[:1]],
+            "add_generators": [
+                [{"generator": "new", "bus": bus[-1], "capacity_mw": 40, "cost": 5} | more]
+                for more in (
+                    {"technology": "gas", "cost_curve": [{"from_mw": 20, "cost": 30}]},
+                    {"technology": "wind", "availability": 0.5},
+                    *(
+                        {"technology": "wind", "availability_like": name}
+                        for name in case.series["availability"].columns[:1]
+                    ),
+                )
+            ],
+            "add_storage": [
+                [{"storage": "new store", "bus": bus[0], "power_mw": 20, "energy_mwh": 40}]
+            ],
+            "add_links": [[{"link": "new", "from_bus": bus[0], "to_bus": bus[-1], "limit_mw": 30}]],
             "add_lines": [[new_line | {"limit_mw": 50}]],
             "double_lines": [[lines.line[0]]],
             "zones": [str(folder / "other" / "zones.csv")],

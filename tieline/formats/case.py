@@ -94,6 +94,7 @@ TABLES = (
     TableSpec("fuel_prices", _TIME, wide=_PRICE, required=False, limit=_PERIODS),
     *annexes.TABLES,
 )
+SPECS = {spec.name: spec for spec in TABLES}
 
 
 def read_case(

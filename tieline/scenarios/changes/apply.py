@@ -1,14 +1,17 @@
 """A case with a scenario's changes."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from tieline.errors import InputError
 from tieline.formats.files.options import ReadOptions
 from tieline.grid.case import Case
-from tieline.scenarios.changes import lines, scaling, zones
+from tieline.scenarios.changes import lines, links, scaling, units, zones
 from tieline.scenarios.changes.model_based import Simulate, clustered
-from tieline.scenarios.changes.naming import require_once
+from tieline.scenarios.changes.naming import require_once, spelt
 from tieline.scenarios.changes.tables import with_zones
 from tieline.scenarios.keys.schema import Scenario
 
@@ -20,15 +23,33 @@ def changed(
 
     `simulate` runs the nodal market from which zones are clustered.
     """
-    changes, notes = scenario.changes, list(notes)
+    changes, notes, source = scenario.changes, list(notes), case
+    case = units.remove_units(case, changes, notes)
+    case = links.remove_links(case, changes.remove_links, notes)
     case = scaling.scale_technologies(case, changes.scale, notes)
+    for zone, factors in _by_zone("scale_in_zone", changes.scale_in_zone, case):
+        case = scaling.scale_technologies(case, factors, notes, zone)
     case = scaling.scale_demand(case, changes.scale_demand, notes)
+    for zone, factor in _by_zone("scale_demand_in_zone", changes.scale_demand_in_zone, case):
+        case = scaling.scale_demand(case, factor, notes, zone)
+    case = units.add_units(case, changes, source, notes)
+    case = links.add_links(case, changes.add_links, notes)
     case = lines.add_lines(case, changes.add_lines, notes)
     case = lines.double_lines(case, changes.double_lines, notes)
     case = _rezoned(scenario, case, notes, simulate)
     if changes.lift_internal_limits:
         case = lines.lift_internal_limits(case, notes)
     return case, notes
+
+
+def _by_zone(key: str, table: Mapping[str, Any], case: Case) -> list[tuple[str, Any]]:
+    """The items of `table`, with each zone spelt as the case does."""
+    try:
+        names = [spelt(key, name, case.buses.zone, "zone")[0] for name in table]
+    except InputError as error:
+        raise InputError(f"{error} This key means the zones before any are redrawn.") from None
+    require_once(key, names, "zone")
+    return list(zip(names, table.values(), strict=True))
 
 
 def _rezoned(scenario: Scenario, case: Case, notes: list[str], simulate: Simulate) -> Case:

@@ -1,4 +1,4 @@
-"""More or less of a technology, or of the demand."""
+"""More or less of a technology, or of the demand, everywhere or in one zone."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from tieline.arrays import Floats, share
+from tieline.arrays import Floats, Mask, share
+from tieline.errors import InputError
 from tieline.grid.case import Case, Generators, Series
 from tieline.scenarios.changes.naming import require_once, spelt
+from tieline.scenarios.changes.unit_series import with_inflow_of_stores
 
 _IN_PROPORTION = (
     *("capacity_mw", "must_run_mw", "min_stable_mw", "charge_mw", "energy_mwh", "initial_mwh"),
@@ -16,33 +18,59 @@ _IN_PROPORTION = (
 )
 
 
-def scale_technologies(case: Case, factors: Mapping[str, float], notes: list[str]) -> Case:
-    units = case.generators
-    names = {name: spelt("scale", name, units.technology, "technology") for name in factors}
-    require_once("scale", (own[0] for own in names.values()), "technology")
+def scale_technologies(
+    case: Case, factors: Mapping[str, float], notes: list[str], zone: str | None = None
+) -> Case:
+    """In one `zone`, or everywhere. A store's inflow is scaled with it."""
+    if not factors:
+        return case
+    units, key = case.generators, "scale" if zone is None else f"scale_in_zone.{zone}"
+    inside, where = _buses_in(case, zone)
+    inside = inside[units.bus]
+    noun = "technology" if zone is None else f"technology in zone {zone} called"
+    names = {name: spelt(key, name, units.technology[inside], noun) for name in factors}
+    require_once(key, (own[0] for own in names.values()), "technology")
     factor = np.ones(len(units))
     for name, spellings in names.items():
-        own = np.isin(units.technology, spellings)
+        own = np.isin(units.technology, spellings) & inside
         factor[own], before = factors[name], units.capacity_mw[own].sum()
         notes.append(
-            f"Scaled {' and '.join(spellings)} by {factors[name]:g}, "
+            f"Scaled {' and '.join(spellings)}{where} by {factors[name]:g}, "
             f"from {before:,.1f} MW to {before * factors[name]:,.1f} MW."
         )
-    return replace(case, generators=_resized(units, factor)) if factors else case
+    inflow, forecast = (
+        own and replace(own, values=own.values * factor[own.items])
+        for own in (case.inflow, case.inflow_forecast)
+    )
+    return with_inflow_of_stores(
+        replace(case, generators=_resized(units, factor), inflow=inflow, inflow_forecast=forecast)
+    )
 
 
-def scale_demand(case: Case, factor: float, notes: list[str]) -> Case:
-    """Fixed infeed, which is negative demand, stays."""
+def scale_demand(case: Case, factor: float, notes: list[str], zone: str | None = None) -> Case:
+    """In one `zone`, or everywhere. Fixed infeed, which is negative demand, stays."""
     if factor == 1:
         return case
+    inside, where = _buses_in(case, zone)
 
     def scaled(series: Series) -> Series:
-        return replace(series, values=series.values * np.where(series.values > 0, factor, 1.0))
+        is_scaled = (series.values > 0) & inside[series.items]
+        return replace(series, values=series.values * np.where(is_scaled, factor, 1.0))
 
-    infeed = ", but not the fixed infeed" if (case.demand.values < 0).any() else ""
-    notes.append(f"Scaled the demand by {factor:g}{infeed}.")
+    own = case.demand.values[:, inside[case.demand.items]]
+    if zone is not None and not (own > 0).any():
+        raise InputError(f'changes.scale_demand_in_zone: zone "{zone}" has no demand to scale.')
+    infeed = ", but not the fixed infeed" if (own < 0).any() else ""
+    notes.append(f"Scaled the demand{where} by {factor:g}{infeed}.")
     forecast = case.demand_forecast and scaled(case.demand_forecast)
     return replace(case, demand=scaled(case.demand), demand_forecast=forecast)
+
+
+def _buses_in(case: Case, zone: str | None) -> tuple[Mask, str]:
+    """The buses of `zone`, or all of them, and the words by which a note says so."""
+    if zone is None:
+        return np.ones(len(case.buses), dtype=bool), ""
+    return case.buses.zone == zone, f" in zone {zone}"
 
 
 def _resized(units: Generators, factor: Floats) -> Generators:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.arrays import Text
+from tieline.arrays import Mask, Text
 from tieline.errors import InputError
 from tieline.formats.tables.table import Table
 from tieline.grid.case import Case
@@ -33,9 +33,15 @@ def without_rows(
     if (table := case.annexes.get(name)) is None:
         return case
     out = np.any([np.isin(table[column], ids) for column in columns], axis=0)
-    if out.any():
-        notes.append(f"Rows of {name} left out, as they name {why}: {out.sum()} of {len(table)}.")
-    return with_table(case, name, table.take(~out))
+    return without_marked(case, name, out, why, notes)
+
+
+def without_marked(case: Case, name: str, out: Mask, why: str, notes: list[str]) -> Case:
+    """Without the rows of the table `name` that are marked in `out`."""
+    if not out.any():
+        return case
+    notes.append(f"Rows of {name} left out, as they name {why}: {out.sum()} of {len(out)}.")
+    return with_table(case, name, case.annexes[name].take(~out))
 
 
 def with_zones(case: Case, zone: Text, scenario: Scenario, notes: list[str]) -> Case:

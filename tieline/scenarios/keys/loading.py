@@ -12,8 +12,10 @@ from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
 from tieline.errors import InputError, did_you_mean
+from tieline.formats.case import SPECS
 from tieline.formats.files.settings import plain_key, read_toml
 from tieline.scenarios.bundled import CASES
+from tieline.scenarios.keys.changes import Row
 from tieline.scenarios.keys.given_case import CaseData, GivenCase, is_case_data, is_from_python
 from tieline.scenarios.keys.schema import NAMED_SECTIONS, Scenario
 from tieline.scenarios.keys.spellings import validated, with_plain_keys
@@ -85,7 +87,7 @@ def _settings(source: Source) -> tuple[str, dict[str, Any]]:
 def from_python(source: Any) -> Mapping[str, Any]:
     """The keys that a mapping or a bare case stands for, with a copy of each case in them."""
     if is_case_data(source):
-        keys = source if isinstance(source, Mapping) else ()
+        keys = [key for key in source if key not in SPECS] if isinstance(source, Mapping) else []
         for key in (key for key in keys if plain_key(str(key)) in Scenario.model_fields):
             raise InputError(
                 f'Found DataFrames beside the key "{key}", or as its value. Put a case\'s tables '
@@ -185,11 +187,13 @@ def key_path(key: str) -> tuple[str, ...]:
         return plain_key(first), ".".join(rest[:-1]), plain_key(rest[-1])
     if plain_key(first) in NAMED_SECTIONS or not rest:
         return plain_key(first), *rest
+    if plain_key(rest[0]) == "scale_in_zone" and len(rest) > 2:  # a zone, then a technology
+        return plain_key(first), "scale_in_zone", ".".join(rest[1:-1]), rest[-1]
     return plain_key(first), plain_key(rest[0]), *([".".join(rest[1:])] if rest[1:] else [])
 
 
 def keys_of(model: type[BaseModel], prefix: str = "") -> list[str]:
-    """Every dotted key, with * for a name of the user's."""
+    """Every dotted key, with * for a name of the user's. The columns of added rows are no keys."""
     keys = []
     for name, field in model.model_fields.items():
         keys.append(prefix + name)
@@ -197,7 +201,7 @@ def keys_of(model: type[BaseModel], prefix: str = "") -> list[str]:
             (field.annotation, ""),
             *((a, "*.") for a in get_args(field.annotation)),
         ):
-            if isinstance(inner, type) and issubclass(inner, BaseModel):
+            if isinstance(inner, type) and issubclass(inner, BaseModel) and Row not in inner.mro():
                 keys += keys_of(inner, f"{prefix}{name}.{infix}")
     return keys
 
