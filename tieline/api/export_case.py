@@ -1,4 +1,4 @@
-"""A case, or one period of a run, in another tool's format."""
+"""A case, or one period of a run, in another tool's format or as a folder to edit."""
 
 from dataclasses import replace
 from importlib import import_module
@@ -9,25 +9,27 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
+from tieline.api.copy_case import copy_case
+from tieline.api.stored import inputs_of_run, result_at
 from tieline.arrays import Floats, Text, sum_by
 from tieline.errors import InputError, did_you_mean
+from tieline.formats.case_tables.writer import SERIES
 from tieline.formats.foreign.draft import Note, Notes, SetPoints
 from tieline.grid.actions import SPLIT_BUS
 from tieline.grid.case import Case, Series
-from tieline.results.folder import Result, load
+from tieline.results.folder import Result
 from tieline.results.periods import Time, find_time, run_time, shown
-from tieline.results.storage.manifest import SUMMARY
 from tieline.results.storage.staging import staged_file
 from tieline.runner.preparation import prepare
 from tieline.scenarios.inputs import Inputs
-from tieline.scenarios.keys.loading import load_scenario
+from tieline.scenarios.keys.loading import Source, load_scenario
 
 ENDINGS = {"matpower": ".m", "pypsa": ".nc"}
 _APPLIED = ("outages", "line_limits")  # tables that are spent on the export of one period
 
 
 def export_case(
-    source: str | PathLike[str],
+    source: Source,
     out: str | PathLike[str],
     *,
     format: str | None = None,
@@ -38,18 +40,23 @@ def export_case(
 
     `source` is a case or a scenario, or a run's result folder, whose period at `time` is written
     with its final dispatch. The ending of `out`, `.m` or `.nc`, gives the default `format`.
+    With `format="case"`, `out` is a folder that gets the tables of `tieline.case_frames`.
     """
-    path, folder, log = Path(out).expanduser(), Path(source).expanduser(), Notes()
+    path, log = Path(out).expanduser(), Notes()
+    if format == "case":
+        if time is not None:
+            raise InputError("--time is for --format matpower and pypsa; a case has every period.")
+        return copy_case(source, path, overwrite)
     form = _format(path, format)
     if path.is_dir():
         raise InputError(f"{path}: expected the name of a file, found a folder.")
     if path.exists() and not overwrite:
         raise InputError(f"{path}: already exists. Choose another name, or pass --overwrite.")
     set_points = None
-    if (folder / SUMMARY).is_file():
-        case, set_points = _of_run(log, load(folder), time)
+    if (result := result_at(source)) is not None:
+        case, set_points = _of_run(log, result, time)
     else:
-        case = _of_scenario(log, prepare(load_scenario(str(source))), time, form == "matpower")
+        case = _of_scenario(log, prepare(load_scenario(source)), time, form == "matpower")
     write = import_module(f"tieline.formats.foreign.{form}").write
     # A writer may need the file's real name.
     with staged_file(path) as partial, TemporaryDirectory(dir=path.parent, prefix=".") as scratch:
@@ -61,11 +68,13 @@ def export_case(
 def _format(path: Path, name: str | None) -> str:
     by_ending = next((form for form, end in ENDINGS.items() if path.suffix.lower() == end), None)
     if name is not None and name not in ENDINGS:
-        hint = did_you_mean(name, ENDINGS)
-        raise InputError(f'format: found "{name}", expected {" or ".join(ENDINGS)}.{hint}')
+        hint = did_you_mean(name, [*ENDINGS, "case"])
+        known = " or ".join([*ENDINGS, "case"])
+        raise InputError(f'format: found "{name}", expected {known}.{hint}')
     if by_ending is None or name not in (None, by_ending):
         wanted = [f"{end} for {form}" for form, end in ENDINGS.items() if name in (None, form)]
-        raise InputError(f"--out {path}: the name must end in {' or '.join(wanted)}.")
+        hint = ' For a folder to edit, set format="case".' * (name is None)
+        raise InputError(f"--out {path}: the name must end in {' or '.join(wanted)}.{hint}")
     return by_ending
 
 
@@ -82,8 +91,7 @@ def _of_scenario(log: Notes, inputs: Inputs, time: Time | None, one_period: bool
 
 
 def _window(case: Case, periods: slice) -> Case:
-    names = "demand", "availability", "demand_forecast", "availability_forecast"
-    given = {name: getattr(case, name) for name in names}
+    given = {name: getattr(case, name) for name in SERIES}
     cut = {name: own and replace(own, values=own.values[periods]) for name, own in given.items()}
     return replace(case, times=case.times[periods], **cut)
 
@@ -115,6 +123,7 @@ def _period(inputs: Inputs, period: int) -> Case:
         availability=_full(shares[0], 1.0),
         demand_forecast=None,
         availability_forecast=None,
+        inflow_forecast=None,
         annexes={name: table for name, table in case.annexes.items() if name not in _APPLIED},
     )
 
@@ -126,7 +135,7 @@ def _in_service(log: Notes, case: Case) -> Case:
 
 
 def _of_run(log: Notes, result: Result, time: Time | None) -> tuple[Case, SetPoints]:
-    inputs, start = _inputs_of(result), run_time(result, time)
+    inputs, start = inputs_of_run(result), run_time(result, time)
     if time is None and result.summary["periods"] > 1:
         log.assumed(f"the period with most congestion rent, {shown(start)}; --time names another")
     period = inputs.case.times.get_loc(start)
@@ -158,23 +167,6 @@ def _of_run(log: Notes, result: Result, time: Time | None) -> tuple[Case, SetPoi
     case = replace(case, demand=_full(np.where(differs, served, demand), 0.0))
     case = _after_actions(log, case, inputs, rows("actions"))
     return _in_service(log, case), SetPoints(output, link_mw)
-
-
-def _inputs_of(result: Result) -> Inputs:
-    """A result holds no reactances and no cost curves, so its case is read again."""
-    if result.summary["kind"] != "run" or result.path is None:
-        raise InputError(f"{result.path} is not the result of a run, so it has no grid to export.")
-    try:
-        inputs = prepare(load_scenario(result.path / "scenario.toml"))
-    except InputError as error:
-        raise InputError(f"{result.path}: this export needs the run's case. {error}") from None
-    if inputs.hash() != result.summary["input_hash"]:
-        raise InputError(
-            f'{result.path}: its scenario, its case "{inputs.scenario.case}" or tieline has '
-            "changed "
-            "since the run. Run it again."
-        )
-    return inputs
 
 
 def _after_actions(log: Notes, case: Case, inputs: Inputs, taken: pd.DataFrame) -> Case:

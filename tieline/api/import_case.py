@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal
 
+from tieline.api.copy_case import copy_case
 from tieline.errors import InputError
+from tieline.formats.case_tables.licence import read_licence, write_licence
 from tieline.formats.files.options import ReadOptions, with_flags
 from tieline.formats.foreign.completion import complete
 from tieline.formats.foreign.downloads import add_downloads, check_options
@@ -15,6 +18,7 @@ from tieline.formats.foreign.draft_writer import RECORD, imported_files, write_d
 from tieline.formats.foreign.sources import ImportOptions, find_format
 from tieline.grid.case import Case
 from tieline.results.storage.staging import FolderKind, Staging
+from tieline.scenarios.bundled import CASES
 
 Source = str | PathLike[str]
 Downloads = Source | Sequence[Source] | Mapping[str, Source]  # a mapping has zones as keys
@@ -54,8 +58,7 @@ def import_case(
 ) -> Imported:
     """Write the case folder `out` from another tool's files. See docs/data/README.md."""
     sources = [source] if isinstance(source, str | PathLike) else source
-    paths = [_existing(path) for path in sources]
-    if not paths:
+    if not sources:
         raise InputError("Found no source to import.")
     options = ImportOptions(
         zones=None if zones is None else _existing(zones),
@@ -71,7 +74,23 @@ def import_case(
         minutes=minutes,
         files=ReadOptions(timezone, decimal, date_order, encoding),
     )
-    module, folder = find_format(paths, format), Path(out).expanduser()
+    with TemporaryDirectory() as scratch:
+        paths = [_on_disk(own, Path(scratch)) for own in sources]
+        return _imported(paths, Path(out).expanduser(), format, options, overwrite)
+
+
+def _on_disk(source: Source, scratch: Path) -> Path:
+    """The source's path. A bundled case is written to `scratch`, unless a file has its name."""
+    if str(source) not in CASES or Path(source).exists():
+        return _existing(source)
+    copy_case(str(source), scratch / source, overwrite=False)
+    return scratch / source
+
+
+def _imported(
+    paths: list[Path], folder: Path, format: str | None, options: ImportOptions, overwrite: bool
+) -> Imported:
+    module = find_format(paths, format)
     for name in ("zones_from", "glsk", "crac"):
         if getattr(options, name) is not None and name not in getattr(module, "OPTIONS", ()):
             flag = name.replace("_", "-")
@@ -80,9 +99,10 @@ def import_case(
     with Staging(folder, overwrite=overwrite, names=(), kind=_IMPORT) as staging:
         try:
             draft = module.read(paths, options)
-            draft.timezone = draft.timezone or timezone
+            draft.timezone = draft.timezone or options.files.timezone
             complete(draft, options)
             add_downloads(draft, options)
+            write_licence(read_licence(paths[0]), staging.path)
             case = write_draft(draft, staging.path, module.NAME, paths)
             staging.publish()
         except InputError as error:

@@ -14,6 +14,7 @@ class Format(StrEnum):
     excel = "excel"
     matpower = "matpower"
     pypsa = "pypsa"
+    case = "case"
 
 
 _GRIDS = {".m": Format.matpower, ".nc": Format.pypsa}
@@ -24,7 +25,8 @@ def export(
         str,
         typer.Argument(
             metavar="DIR|CASE",
-            help="A result or study folder. For matpower and pypsa, also a case or a scenario.",
+            help="A result or study folder. For matpower, pypsa and case, also a case, a bundled "
+            "name or a scenario.",
         ),
     ],
     form: Annotated[
@@ -39,7 +41,8 @@ def export(
         Path | None,
         typer.Option(
             metavar="PATH",
-            help="A folder for CSV, else a file. Default: DIR-csv, DIR.xlsx, DIR.m or DIR.nc.",
+            help="A folder for csv and case, else a file. Default: DIR-csv, DIR-case, DIR.xlsx, "
+            "DIR.m or DIR.nc.",
         ),
     ] = None,
     tables: Annotated[
@@ -56,13 +59,16 @@ def export(
         bool, typer.Option("--overwrite", help="Replace an earlier export.")
     ] = False,
 ) -> None:
-    """Write a result's tables as CSV or Excel, or a case or a run's hour for MATPOWER or PyPSA."""
+    """Write a result's tables as CSV or Excel, or a case or a run's hour for MATPOWER or PyPSA.
+
+    --format case writes any case, with a scenario's changes, as a folder to edit.
+    """
     from tieline.cli.terminal import working
     from tieline.results.study.report import is_study
 
     folder, out = Path(source).expanduser(), out and out.expanduser()
     form = form or _GRIDS.get(out.suffix.lower() if out else "")
-    if form in _GRIDS.values():
+    if form is Format.case or form in _GRIDS.values():
         from tieline.api.export_case import export_case
 
         if is_study(folder):
@@ -78,6 +84,11 @@ def export(
         return
     if time is not None:
         raise InputError("--time is for --format matpower and pypsa; tables hold every period.")
+
+    from tieline.scenarios.bundled import CASES
+
+    if folder.suffix.lower() == ".toml" or (source in CASES and not folder.exists()):
+        raise InputError(f"{source} is no result. For its case as a folder, add --format case.")
 
     from tieline.results.export import export_csv, export_excel
     from tieline.results.opening import load
@@ -96,6 +107,8 @@ def _beside(source: Path, form: Format | None) -> Path:
 
     named = source.resolve() if source.name in ("", "..") else source
     name = named.stem if named.is_file() else named.name
+    if form is Format.case:
+        return named.with_name(name + "-case")
     return named.with_name(function_name(name) + ".m" if form is Format.matpower else name + ".nc")
 
 

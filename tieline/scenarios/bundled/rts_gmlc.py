@@ -74,6 +74,12 @@ def rts_gmlc_full() -> Case:
     )
 
 
+def licence_notice() -> str:
+    """The notice that every copy of the data must carry."""
+    notice = (_folder() / "LICENSE.md").read_text(encoding="utf-8")
+    return f"This case is derived from RTS-GMLC, by DOE/NREL/Alliance.\n\n{notice}"
+
+
 def frozen(case: Case) -> Case:
     """The same case, with its arrays made read-only."""
     for part in fields(case):
