@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tieline.api.clear import clear
+    from tieline.api.compare import compare
+    from tieline.api.copy_case import case_frames
     from tieline.api.domain import domain
     from tieline.api.explain import explain
     from tieline.api.export_case import export_case
@@ -26,7 +28,9 @@ __all__ = [
     "Scenario",
     "Simulation",
     "__version__",
+    "case_frames",
     "clear",
+    "compare",
     "domain",
     "explain",
     "export_case",
@@ -43,7 +47,9 @@ _HOMES = {
     "Result": "tieline.results.folder",
     "Scenario": "tieline.scenarios.keys.schema",
     "Simulation": "tieline.api.simulation",
+    "case_frames": "tieline.api.copy_case",
     "clear": "tieline.api.clear",
+    "compare": "tieline.api.compare",
     "domain": "tieline.api.domain",
     "explain": "tieline.api.explain",
     "export_case": "tieline.api.export_case",

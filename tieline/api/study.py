@@ -74,7 +74,7 @@ def _completed(
     prepared, errors = _prepared(plan, additions)
     results = _kept(plan, prepared, place, overwrite) if place else {}
     if place:
-        folder.begin(place)
+        folder.begin(place, plan.summary)
 
     runs: dict[Run, Entry] = {}
     for entry, _ in plan.designs:
@@ -96,7 +96,7 @@ def _completed(
 
     entries = [replace(entry, error=errors.get(entry.name)) for entry, _ in plan.designs]
     warnings = [f'The design "{own.name}" failed: {own.error}' for own in entries if own.error]
-    summary = plan.summary | {"notes": _strays(place, entries), "warnings": warnings + losses}
+    summary = plan.summary | {"notes": folder.strays(place, entries), "warnings": warnings + losses}
     in_order = {own.name: results[own.name] for own in entries if own.name in results}
     done = StudyResult(summary, entries, in_order, place and place.resolve())
     summary["warnings"] += tie_warnings(done)
@@ -154,12 +154,3 @@ def _explained(error: Exception) -> str:
     kept = getattr(getattr(error, "result", None), "path", None)
     text = str(error) if plain else f"{type(error).__name__}: {error}"
     return text + f" (the days before are kept, in {kept})" * bool(kept)
-
-
-def _strays(out: Path | None, entries: list[Entry]) -> list[str]:
-    ours = {entry.folder for entry in entries if entry.error is None}
-    found = {path.parent.name for path in out.glob(f"[!.]*/{manifest.SUMMARY}")} if out else set()
-    names = ", ".join(sorted(found - ours))
-    return [
-        f"These folders are from an earlier form of the study, and were left alone: {names}."
-    ] * bool(names)

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from tieline.cli.classroom import classroom
+from tieline.cli.compare import compare
 from tieline.cli.domain import domain
 from tieline.cli.explain import explain
 from tieline.cli.exporting import export
@@ -174,6 +175,7 @@ def clear(
 
 app.command()(explain)
 app.command()(study)
+app.command()(compare)
 app.command()(domain)
 app.command("import")(import_case)
 

@@ -38,7 +38,6 @@ def study(
     """
     from tieline.api.study import study as run_study
     from tieline.cli.terminal import day_progress, show_study
-    from tieline.results.storage.manifest import REPORT
 
     out = out or Path("results", Path(source).stem)
     with day_progress() as progress:
@@ -52,7 +51,6 @@ def study(
             overwrite=overwrite,
             progress=progress,
         )
-    show_study(done)
-    print(f"Comparison: {out / 'comparison.csv'}\nReport: {out / REPORT}")
+    show_study(done, out)
     if any(entry.error for entry in done.entries):
         raise typer.Exit(1)

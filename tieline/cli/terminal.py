@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import (
@@ -15,6 +16,7 @@ from rich.progress import (
 from rich.table import Column, Table
 
 from tieline.results import auction, verdict
+from tieline.results.storage.manifest import REPORT
 from tieline.results.study.result import StudyResult
 
 _PHYSICAL = ("redispatch_mwh", "curtailed_mwh", "shed_mwh", "max_overload_mw")
@@ -115,7 +117,7 @@ def _progress(*columns: str | ProgressColumn, auto_refresh: bool = True) -> Prog
     )
 
 
-def show_study(study: StudyResult) -> None:
+def show_study(study: StudyResult, out: Path) -> None:
     weights, rows = study.summary["measure"], []
     for entry in (own for own in study.entries if not own.is_reference):
         if entry.error is not None:
@@ -128,3 +130,4 @@ def show_study(study: StudyResult) -> None:
     terms = (name if weight == 1 else f"{weight:g} {name}" for name, weight in weights.items())
     about = f"{verdict.count(len(rows), 'design')}, by {' + '.join(terms)}"
     _show(study.summary["title"], about, rows, [], study.summary["notes"])
+    print(f"Comparison: {out / 'comparison.csv'}\nReport: {out / REPORT}")

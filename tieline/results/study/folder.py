@@ -13,12 +13,25 @@ from tieline.results.result import load
 from tieline.results.storage import manifest
 from tieline.results.storage.staging import PREFIX, staged_file
 from tieline.results.study.result import StudyResult
-from tieline.results.study.runs import INDEX, Entry
+from tieline.results.study.runs import COMPARED, INDEX, Entry
 
 FORMAT_VERSION = 1
 
 
-def begin(out: Path) -> None:
+def require_replaceable(out: Path, overwrite: bool) -> None:
+    """For a comparison of results, which may replace another, but no study that ran its designs."""
+    if not (out / INDEX).is_file():
+        return
+    if not _read(out).get(COMPARED):
+        raise InputError(f"{out}: holds a study, which a comparison does not replace.")
+    if not overwrite:
+        raise InputError(
+            f"{out}: already holds a comparison. Choose another folder, or replace it with "
+            "--overwrite (in Python, overwrite=True)."
+        )
+
+
+def begin(out: Path, summary: dict[str, Any]) -> None:
     """Claim `out`. An old comparison goes, as it may not fit the designs that will be there."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: expected a folder, found a file.")
@@ -30,7 +43,7 @@ def begin(out: Path) -> None:
         )
     else:
         old = []
-    _write_index(out, {"finished": False, "files": old})
+    _write_index(out, summary | {"finished": False, "files": old})
     for name in old:
         (out / name).unlink(missing_ok=True)
 
@@ -39,12 +52,22 @@ def write(study: StudyResult, report: str, out: Path) -> None:
     """The index comes last, and says that the study is finished."""
     files = {f"{name}.csv": _as_csv(study[name]) for name in study.tables}
     files[manifest.REPORT] = report
-    _write_index(out, {"finished": False, "files": list(files)})
+    _write_index(out, study.summary | {"finished": False, "files": list(files)})
     for name, text in files.items():
         with staged_file(out / name) as partial:
             partial.write_bytes(text.encode())
     designs = [asdict(entry) for entry in study.entries]
     _write_index(out, study.summary | {"designs": designs, "finished": True, "files": list(files)})
+
+
+def strays(out: Path | None, entries: list[Entry]) -> list[str]:
+    """A note on the results in `out` that are not among `entries`, if there are any."""
+    ours = {entry.folder for entry in entries if entry.error is None}
+    found = {path.parent.name for path in out.glob(f"[!.]*/{manifest.SUMMARY}")} if out else set()
+    names = ", ".join(sorted(found - ours))
+    return [
+        f"These folders are from an earlier form of the study, and were left alone: {names}."
+    ] * bool(names)
 
 
 def load_study(folder: Path) -> StudyResult:

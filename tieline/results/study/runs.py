@@ -8,6 +8,7 @@ from typing import Any
 from tieline.results.result import Result
 
 INDEX = "study.json"
+COMPARED = "compared"  # a key of the summary, true where the designs are copies of results
 
 
 @dataclass(frozen=True)

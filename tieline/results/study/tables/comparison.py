@@ -1,20 +1,19 @@
 """The tables that compare a study's designs. docs/comparison.md describes them."""
 
-import hashlib
 import math
 from collections import defaultdict
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tieline.errors import InputError
 from tieline.results.result import Result
 from tieline.results.review import review, review_tables
 from tieline.results.schema import FIGURES
-from tieline.results.study.runs import INDEX, Entry, Runs
+from tieline.results.study.likeness import system_of
+from tieline.results.study.runs import COMPARED, INDEX, Entry, Runs
 from tieline.results.study.tables import differences
 from tieline.results.study.tables.differences import MEASURE, Designs
 from tieline.results.study.tables.redispatch import INDICATORS, redispatch_indicators
@@ -78,7 +77,7 @@ class _Runs:
         row = {figure: result.summary.get(figure) for figure in FIGURES}
         row |= redispatch_indicators(result)
         row["fallback_periods"] = result["fallbacks"]["time"].nunique()
-        row["system"] = self._systems.setdefault(_system(result), len(self._systems) + 1)
+        row["system"] = self._systems.setdefault(system_of(result), len(self._systems) + 1)
         parts = _from_summary(result.summary)
         if self._study.summary["review"] and not entry.is_reference:
             has_twin = entry.unlimited in self._study.results
@@ -108,14 +107,6 @@ def _from_summary(summary: Row) -> dict[str, pd.DataFrame]:
     }
 
 
-def _system(result: Result) -> bytes:
-    """The same for runs with the same limits, units, demand and security rule."""
-    limits, units = result["lines"]["limit_mw"].to_numpy(), result["generators"]
-    values = limits[np.isfinite(limits)], units["capacity_mw"].to_numpy(), units["cost"].to_numpy()
-    about = f"{result.summary['demand_mwh'] or 0:.7g} {result.summary['security']}"
-    return hashlib.sha256(np.concatenate(values).tobytes() + about.encode()).digest()
-
-
 def _against_baseline(designs: Designs, entry: Entry) -> Row:
     pairs, note = designs.paired([entry] * (entry.error is None), designs.baseline)
     found = differences.tested(pairs, note, designs.measures)
@@ -127,7 +118,9 @@ def _efficiency(designs: Designs, entry: Entry) -> Row:
     if entry.error is not None:
         return {"efficiency_note": "it failed"}
     if entry.unlimited is None or entry.nodal is None:
-        return {"efficiency_note": "needs a nodal and a copper-plate run: set efficiency = true"}
+        is_compared = designs.study.summary.get(COMPARED)
+        remedy = "add both, with its case and rules" if is_compared else "set efficiency = true"
+        return {"efficiency_note": f"needs a nodal and a copper-plate run: {remedy}"}
     names = entry.unlimited, entry.nodal, entry.name
     for name in (name for name in names if name not in designs.study.results):
         return {"efficiency_note": f'"{name}" failed'}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tieline.arrays import Floats
 from tieline.results.schema import FIGURES
+from tieline.results.study.likeness import periods_of
 from tieline.results.study.runs import Entry, Runs
 from tieline.results.study.tables.significance import LEVEL, Difference, compare
 
@@ -65,8 +66,7 @@ class Designs:
         return [(a, b) for a in own for b in others], None
 
     def periods(self, entry: Entry) -> tuple[Any, ...]:
-        summary = self.study.results[entry.name].summary
-        return summary["start"], summary["end"], summary["minutes"]
+        return periods_of(self.study.results[entry.name])
 
 
 def tested(pairs: Pairing, note: str | None, series: Series) -> dict[str, Any]:
