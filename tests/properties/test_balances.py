@@ -130,7 +130,8 @@ def test_every_balance_holds(seed, tmp_path):
         return
     result = tieline.run(scenario)
     hours = result.summary["minutes"] / 60
-    assert_stores_add_up(result, case.tables["storage"], hours)
+    stores, removed = case.tables["storage"], load_scenario(scenario).changes.remove_storage
+    assert_stores_add_up(result, stores[~stores.storage.isin(removed)], hours)
     assert_energy_adds_up(result, hours)
     assert_money_adds_up(result)
     assert not pd.isna([result.summary[name] for name in result.totals.columns[1:]]).any()

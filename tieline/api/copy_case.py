@@ -55,7 +55,7 @@ def copy_case(source: Source, out: Path, overwrite: bool) -> list[Note]:
 
 _OTHER_HASH = (
     "The copy lists its items in the order of their ids, and a store of no size as a generator. "
-    "Its runs therefore have another input hash, and other draws of random forecast errors."
+    "Its runs therefore have another input hash, and may draw other random forecast errors."
 )
 
 
