@@ -237,6 +237,9 @@ def test_a_run_with_a_store_and_a_ramp_holds_its_reserve_and_its_money_adds_up(t
     assert max(small.output(result, "S", "market_mw")) > 1
     assert result.reserves.groupby("time").mw.sum().tolist() == approx([30] * 48)
     assert result.net_positions.mw.max() == approx(70)
+    held = result.reserves.merge(result.dispatch, on=["time", "generator"])
+    assert (held.market_mw >= held.mw - 1e-6).all()
+    assert (held.market_mw + held.mw)[held.generator == "coal"].max() <= 100 + 1e-6
     paid, got = (result.ledger.groupby(side).amount.sum() for side in ("payer", "payee"))
     house = paid.filter(like="xchange").sum()
     assert house > 0

@@ -55,15 +55,22 @@ class Delivery:
     fallbacks: list[Fallback]
 
 
-def deliver(day: UnitProspect, sold: MW) -> Delivery:
-    """The cheapest schedule within the units' limits that gives each zone what was sold there."""
+def deliver(day: UnitProspect, sold: MW, reserve: MW | None = None) -> Delivery:
+    """The cheapest schedule within the units' limits that gives each zone what was sold there.
+
+    A unit keeps room for its `reserve` both ways.
+    """
     possible = sold.clip(-day.units.charge_limit(day.available), day.available)
     if not day.units.is_intertemporal:
         return Delivery(possible, sold - possible, [])
     zones, place = np.unique(day.zone, return_inverse=True)
     nothing, lost_load_cost = np.zeros((len(sold), len(zones))), day.terms.lost_load_cost
     units = replace(day.units, bus=place)
-    segments = Segments(System(units, day.available, nothing, lost_load_cost, day.hours, day.state))
+    system = System(units, day.available, nothing, lost_load_cost, day.hours, day.state)
+    if reserve is not None:
+        least = np.minimum(possible, system.must_run + reserve) * (reserve > 0)
+        system = replace(system, available=day.available - reserve, least=least)
+    segments = Segments(system)
     moves = Moves(segments, segments.level(Dispatch(possible, nothing, nothing)), RedispatchRules())
 
     # Each zone is a bloc that takes help for what it misses.

@@ -43,7 +43,7 @@ def best_plan(day: UnitProspect) -> MW:
     linear, ways = lp.build(), np.array([sold, bought])
     efficiency = np.array([units.discharge_efficiency, units.charge_efficiency])
     while True:
-        best = linear.solve()
+        best = linear.solve(presolve="off")
         assert best is not None, "the final charge is within reach"
         closed = ways_to_close(best[ways], efficiency, units.energy_mwh - carried[0], day.hours)
         if not closed.any():

@@ -48,17 +48,6 @@ class Bands(Columns):
 def fuel_costs(units: Generators, prices: FuelPrices | None, periods: slice) -> Prices:
     """(periods, units): what fuel and CO2 add to a MWh. NaN where a unit's fuel has no price."""
     if prices is None:
-        return np.zeros((1, len(units)))
-    names, fuel = np.unique(units.fuel, return_inverse=True)
-    burnt = prices.of(names, periods)[:, fuel] / np.nan_to_num(units.efficiency, nan=1.0)
-    emitted = prices.of(np.array([CO2]), periods) * units.co2_t_per_mwh
-    pays = prices.has_co2 & (units.co2_t_per_mwh != 0)
-    return np.where(units.fuel != "", burnt, 0.0) + np.where(pays, emitted, 0.0)
-
-
-def fuel_costs(units: Generators, prices: FuelPrices | None, periods: slice) -> Prices:
-    """(periods, units): what fuel and CO2 add to a MWh. NaN where a unit's fuel has no price."""
-    if prices is None:
         return np.zeros((len(range(periods.stop)[periods]), len(units)))
     burnt = prices.of(units.fuel, periods) / np.nan_to_num(units.efficiency, nan=1.0)
     emitted = prices.of(np.array([CO2]), periods) * units.co2_t_per_mwh

@@ -43,12 +43,23 @@ def add_rows(
         raise SolverError("HiGHS refused a row: a coefficient or bound is out of its range")
 
 
-def solve(model: highspy.Highs, confirm: bool = True) -> bool:
+def costs_more(model: highspy.Highs, most: float) -> bool:
+    """Solve until the duals prove a cost above `most`. False if they never do."""
+    if most == np.inf:
+        return False
+    model.setOptionValue("objective_bound", most)
+    model.run()
+    model.setOptionValue("objective_bound", np.inf)
+    return model.getModelStatus() == Status.kObjectiveBound
+
+
+def solve(model: highspy.Highs, confirm: bool = True, has_run: bool = False) -> bool:
     """Solve from the last basis, or afresh if that fails. False if there is no solution.
 
     A search, in which many programmes have none, may leave that finding unconfirmed.
     """
-    model.run()
+    if not has_run:
+        model.run()
     if _is_solved(model):
         return True
     if not confirm and model.getModelStatus() == Status.kInfeasible:

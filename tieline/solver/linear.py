@@ -11,6 +11,8 @@ from tieline.arrays import Floats, Index, Mask
 from tieline.solver import highs
 from tieline.solver.period.programme import TIED_PRICE
 
+_NO_ROOM = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Linear:
@@ -43,6 +45,27 @@ class Linear:
         priced, binding = np.abs(reduced) > TIED_PRICE, np.abs(duals) > TIED_PRICE
         lower, upper = _around(x, self.lower, self.upper, priced)
         bottom, top = _around(level, self.bottom, self.top, binding)
+        return replace(self, lower=lower, upper=upper, bottom=bottom, top=top)
+
+    def without_forced(self, x: Floats, rows: sparse.csr_array, first: int) -> "Linear":
+        """With the columns held at the feasible `x` that `rows`, which are its own from the `first`
+        on, leave no room; and with those rows held that are then constant."""
+        own, count = slice(first, first + rows.shape[0]), rows.shape[0]
+        row, column = np.repeat(np.arange(count), np.diff(rows.indptr)), rows.indices
+        level, free = rows @ x[: rows.shape[1]], self.upper - self.lower > _NO_ROOM
+        at_top, at_bottom = self.top[own] - level <= _NO_ROOM, level - self.bottom[own] <= _NO_ROOM
+        rises, falls = (self.upper - x > _NO_ROOM)[column], (x - self.lower > _NO_ROOM)[column]
+        raises, lowers = np.where(rows.data > 0, [rises, falls], [falls, rises])
+        while True:
+            moves = free[column]
+            movers, up, down = (np.bincount(row[moves & way], minlength=count) for way in (moves, raises, lowers))
+            stuck = (at_top & (down == 0)) | (at_bottom & (up == 0)) | (at_top & at_bottom & (movers == 1))
+            if not (forced := stuck[row] & moves).any():
+                break
+            free[column[forced]] = False
+        bottom, top = self.bottom.copy(), self.top.copy()
+        bottom[own][movers == 0] = top[own][movers == 0] = level[movers == 0]
+        lower, upper = (np.where(free, bound, x) for bound in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper, bottom=bottom, top=top)
 
     def solve(self, **options: object) -> Floats | None:

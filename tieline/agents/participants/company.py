@@ -156,12 +156,12 @@ class GeneratingCompany(Participant[UnitProspect]):
         self, day: Day, bid: Bid[UnitProspect], accepted: Acceptance, reserve: MW | None
     ) -> Waiting[list[Schedule]]:
         prospect, shape, margins = bid.prospect, bid.prospect.available.shape, None
-        plan = deliver(prospect, bid.offer.sold(accepted, *shape))
-        self.record(day, *plan.fallbacks)
         held = None
         if reserve is not None:
             in_steps = replace(Acceptance.nothing(bid.offer.orders), steps=reserve)
             held = bid.offer.sold(in_steps, *shape)
+        plan = deliver(prospect, bid.offer.sold(accepted, *shape), held)
+        self.record(day, *plan.fallbacks)
         if market := self.contract.redispatch_market:
             shown = ByPeriod(day, "unit", prospect.id, plan.output), self.seen(day, prospect)
             question = RedispatchBidsQuestion("redispatch_bids", self.margins(day, market), *shown)

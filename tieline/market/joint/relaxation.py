@@ -14,6 +14,7 @@ from tieline.market.joint.model import Model
 from tieline.market.joint.switches import State, Switches
 from tieline.market.network import DomainRows
 from tieline.solver import highs
+from tieline.solver.horizon.watch import Watch
 from tieline.solver.limits import TIGHT_MW, Limits, ZeroAllowed
 from tieline.solver.linear import Linear
 from tieline.solver.period.programme import worst_of_families
@@ -49,7 +50,7 @@ class Relaxation:
             [coupling.domain] if coupling.domain else [a.domain for a in coupling.alternatives]
         )
         self.limits: list[Limits] = [d.at(t) for t in range(model.book.periods) for d in domains]
-        self.rows = Rows.empty()
+        self.rows, self._watch = Rows.empty(), Watch(self.limits, model.shape[1])
         self._order_columns = model.linear.matrix[:, self.switches.order].T.tocsr()
 
     def solve(self, state: State) -> Point | None:
@@ -114,13 +115,22 @@ class Relaxation:
         """The tight rows of the chosen domains."""
         slots = np.arange(0, len(self.limits), self.model.width)
         slots += self.model.chosen(x)[: len(slots)]
-        found = ((slot, self.near(x, slot)[0]) for slot in slots.tolist())
-        return Rows.join([Rows(np.full(len(keys), slot), keys) for slot, keys in found])
+        found = self._near_each(x, slots).items()
+        return Rows.join([Rows(np.full(len(keys), slot), keys) for slot, (keys, _) in found])
+
+    def _near_each(self, x: Floats, slots: Index) -> dict[int, tuple[Index, Floats]]:
+        """`near` for each of some slots. Those with a whole share are screened together."""
+        whole = np.isin(np.arange(len(self.limits)), slots) & (x[self.model.share] == 1)[: len(self.limits)]
+        found, excess = self._watch.near(x[self.model.inside], whole)
+        return {
+            slot: (found.key[found.period == slot], excess[found.period == slot]) if whole[slot] else self.near(x, slot)
+            for slot in slots.tolist()
+        }
 
     def add_broken(self, x: Floats) -> bool:
         parts = []
-        for slot, limits in enumerate(self.limits):
-            keys, excess = self.near(x, slot)
+        for slot, (keys, excess) in self._near_each(x, np.arange(len(self.limits))).items():
+            limits = self.limits[slot]
             if (broken := excess > TIGHT_MW).any():
                 broken &= ~np.isin(keys, self.rows.key[self.rows.slot == slot])
                 keys = worst_of_families(keys[broken], excess[broken], limits)[:_ROWS_PER_ROUND]
@@ -160,8 +170,8 @@ class Relaxation:
 
     def allow_zero(self, slot: int) -> None:
         """Raise a slot's negative margins to zero."""
-        self.limits[slot] = limits = ZeroAllowed(self.limits[slot])
-        own = np.flatnonzero(self.rows.slot == slot)
+        self._watch.allow_zero(slot)
+        limits, own = self.limits[slot], np.flatnonzero(self.rows.slot == slot)
         for row, margin in zip(own, limits.bounds(self.rows.key[own]), strict=True):
             row += len(self.model.linear.top)
             self._solver.changeCoeff(int(row), int(self.model.share[slot]), -margin)

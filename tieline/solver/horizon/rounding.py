@@ -32,11 +32,10 @@ def decide(programme: WholeProgramme, choices: Choices) -> float:
     bound, linear = programme.cost, programme.stated
     item, columns = np.indices(columns.shape)[1].ravel(), columns.ravel()
     lower, upper = linear.lower[columns], linear.upper[columns]
-    candidates = [
-        usual.ravel().clip(lower, upper),
-        _dive(programme, columns, item, lower, upper, dear),
-    ]
-    costs = [programme.cost_within(columns, values, values) for values in candidates]
+    rounded = _dive(programme, columns, item, lower, upper, dear)
+    candidates, costs = [usual.ravel().clip(lower, upper), rounded], [np.inf, np.inf]
+    for at in (1, 0):
+        costs[at] = programme.cost_within(columns, candidates[at], candidates[at], costs[1] + 1e-3)
     known = -1
     while (
         len(columns) <= _EXACT_UP_TO and min(costs) > bound + 1e-6 and len(programme.added) > known
@@ -70,10 +69,10 @@ def _dive(
     """
     lower, upper = lower.copy(), upper.copy()
 
-    def cost_with(chosen: Index, value: float) -> float:
+    def cost_with(chosen: Index, value: float, most: float = np.inf) -> float:
         low, high = lower.copy(), upper.copy()
         low[chosen] = high[chosen] = value
-        return programme.cost_within(columns, low, high)
+        return programme.cost_within(columns, low, high, most)
 
     while True:
         x, before = programme.x[columns], programme.cost
@@ -82,10 +81,10 @@ def _dive(
             return x.round()
         first, rank = group_rows(-x[torn].round(6), item[torn])
         chosen, value = torn[rank <= len(first) // 4], 1.0
-        if (raised := cost_with(chosen, 1.0)) > before + dear:
+        if (raised := cost_with(chosen, 1.0, before + dear if len(first) >= 4 else np.inf)) > before + dear:
             chosen = torn[rank == 0]
             raised = cost_with(chosen, 1.0) if len(first) >= 4 else raised
-            if raised > before + dear and cost_with(chosen, 0.0) < raised:
+            if raised > before + dear and cost_with(chosen, 0.0, raised) < raised:
                 value = 0.0
             elif raised > before + dear and not np.isfinite(cost_with(chosen, 1.0)):
                 return x.round()

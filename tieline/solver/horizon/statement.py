@@ -133,11 +133,21 @@ class Horizon:
         return sparse.csr_array((sign[acts], cells), (self.fixed.shape[1], self.width))
 
     @cached_property
+    def balance_entries(self) -> tuple[Index, Floats]:
+        """(3, columns): the balances that a column may count in, and its factors, often 0."""
+        layout, island = self.layout, np.full(self.fixed.shape[1] + 1, NOWHERE)
+        island[: len(self.island)] = self.island
+        balance = np.array([island[layout.into], island[layout.out_of], layout.balance])
+        apart = 1.0 * (balance[0] != balance[1])
+        return balance, np.array([apart, -apart, layout.weight]) * (balance != NOWHERE)
+
+    @cached_property
     def balance_rows(self) -> Floats:
         """(balances, columns): the islands', and then the further ones."""
-        islands, layout = membership(self.island), self.layout
-        further = np.arange(len(islands), self.required.shape[1])[:, None] == layout.balance
-        return np.vstack([islands @ self.injects[: len(self.island)], further * layout.weight])
+        rows = np.zeros((self.required.shape[1] + 1, self.width))
+        for balance, weight in zip(*self.balance_entries, strict=True):
+            rows[balance, np.arange(self.width)] += weight
+        return rows[:-1]
 
     def _side_by_side(self, field: int, periods: int) -> Floats:
         whole, start = np.empty((periods, self.width)), 0

@@ -47,7 +47,7 @@ class WholeProgramme:
         matrix = sparse.vstack([self._balance_rows(), tying], format="csr")
         bottom, top = np.append(right, bottom), np.append(right, top)
         self._lp = Linear(held.cost, held.lower, held.upper, matrix, bottom, top)
-        self._first_limit = len(top)
+        self._first_limit, self._tying = len(top), tying
         self._solver = self._lp.to_highs(
             presolve="off",
             primal_feasibility_tolerance=1e-8,
@@ -68,22 +68,29 @@ class WholeProgramme:
         """Those of some further columns in the solver, or -1 for one that is fixed."""
         return self._held.place[columns]
 
-    def cost_within(self, columns: Index, lower: Floats, upper: Floats) -> float:
-        """Solve with these new bounds. Infinite if there is no solution."""
+    def cost_within(self, columns: Index, lower: Floats, upper: Floats, most: float = np.inf) -> float:
+        """Solve with these new bounds. Infinite if there is no solution, and maybe if the cost is
+        above `most`."""
         own = self.places(columns)
         own, lower, upper = own[own >= 0], lower[own >= 0], upper[own >= 0]
         new = (self._lp.lower[own] != lower) | (self._lp.upper[own] != upper)
         if new.any() or self.cost == np.inf:
             self._lp.lower[own], self._lp.upper[own] = lower, upper
             self._solver.changeColsBounds(int(new.sum()), own[new], lower[new], upper[new])
-            self.solve()
+            self.solve(most=most)
         return self.cost
 
-    def solve(self, pricing: bool = True) -> bool:
+    def solve(self, pricing: bool = True, most: float = np.inf) -> bool:
         """False if there is no solution. Without `pricing`, waiting columns stay as they are."""
         self.cost, held = np.inf, self._held
         while True:
-            if not highs.solve(self._solver):
+            if highs.costs_more(self._solver, most):
+                self._raw = self._solver.getSolution()
+                if not len(wanted := self._wanted(1e-8, every=True)):
+                    return False
+                self._hold(wanted)
+                continue
+            if not highs.solve(self._solver, has_run=most < np.inf):
                 if not (pricing and held.waiting.any()):
                     return False
                 self._hold(self._waiting_in_conflict())
@@ -161,7 +168,9 @@ class WholeProgramme:
             with highs.primal_simplex(self._solver):  # which stays feasible
                 if not self.solve(pricing=False):
                     return self._snapped(optimum), every
-            self._keep_optima()
+            self._keep_optima(cost)
+        if not (self._lp.upper - self._lp.lower > NEGLIGIBLE)[held.origin < horizon.lower.size].any():
+            return self._snapped(self.x), every[:0]
         lp, offset = self._lp, held.base[held.origin]
         level, bounds = np.array(self._raw.row_value), (lp.lower + offset, lp.upper + offset)
         face = VertexFace(
@@ -183,11 +192,20 @@ class WholeProgramme:
         if not self.solve():
             raise SolverError("the optima of a horizon were lost to rounding")
 
-    def _keep_optima(self) -> None:
-        """Narrow the programme to the points that are as good as the present one."""
+    def _keep_optima(self, cost: Floats | None = None) -> None:
+        """Narrow the programme to the points that are as good as the present one.
+
+        Where each column is as cheap as its bounds allow, it stays, whatever the duals say.
+        """
         old, raw = self._lp, self._raw
         duals = (np.array(own) for own in (raw.col_dual, raw.row_value, raw.row_dual))
-        self._lp = new = old.narrowed(self._point, *duals)
+        reduced, *of_rows = duals
+        if cost is not None:
+            best = np.where(cost > 0, old.lower, old.upper)
+            if (np.abs(self._point - best)[cost != 0] < NEGLIGIBLE).all():
+                reduced = np.abs(reduced) + (cost != 0)
+        new = old.narrowed(self._point, reduced, *of_rows)
+        self._lp = new = new.without_forced(self._point, self._tying, self._horizon.required.size)
         columns = np.flatnonzero((new.lower != old.lower) | (new.upper != old.upper))
         self._solver.changeColsBounds(len(columns), columns, new.lower[columns], new.upper[columns])
         rows = np.flatnonzero((new.bottom != old.bottom) | (new.top != old.top))
@@ -274,20 +292,19 @@ class WholeProgramme:
         (row, column, place), layout = self._held.pairs(limits.period, first), self._horizon.layout
         factors, own = self.watch.factors, rows[row]
         values = factors[own, layout.into[place]] - factors[own, layout.out_of[place]]
-        return self._matrix(values, row, column, len(limits))
+        felt = np.abs(values) > 1e-12
+        cells = values[felt], column[felt], row[felt].searchsorted(np.arange(len(limits) + 1))
+        return sparse.csr_array(cells, (len(limits), len(self._held.origin)))
 
     def _balance_rows(self, first: int = 0) -> sparse.csr_array:
-        periods, count = self._horizon.required.shape
-        row, column, place = self._held.pairs(np.arange(periods).repeat(count), first)
-        values = self._horizon.balance_rows[row % max(count, 1), place]
-        return self._matrix(values, row, column, periods * count)
-
-    def _matrix(self, values: Floats, row: Index, column: Index, rows: int) -> sparse.csr_array:
-        felt = np.abs(values) > 1e-12
-        starts = row[felt].searchsorted(np.arange(rows + 1))
-        return sparse.csr_array(
-            (values[felt], column[felt], starts), (rows, len(self._held.origin))
-        )
+        """(each period's balances, held columns), from the `first` column on."""
+        (periods, count), origin = self._horizon.required.shape, self._held.origin
+        column = first + np.flatnonzero(origin[first:] < self._horizon.lower.size)
+        period, place = np.divmod(origin[column], self._horizon.width)
+        balance, weight = (own[:, place] for own in self._horizon.balance_entries)
+        counts = weight != 0
+        cells = (period * count + balance)[counts], np.broadcast_to(column, weight.shape)[counts]
+        return sparse.csr_array((weight[counts], cells), (periods * count, len(origin)))
 
     def _room(self, limits: Chosen, rows: Index) -> MW:
         """What their bounds leave for the held columns."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,8 @@ from tieline.solver.linear import Linear
 from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
 
 _BROKEN = 1e-8
-_MOST_DENSE = 1000  # columns
+_MOST_DENSE = 1000  # columns of equalities
+_MOST_DENSE_ROWS = 100  # and of other rows
 
 
 class SparseFace:
@@ -34,20 +36,25 @@ class SparseFace:
         self._free = np.flatnonzero(_movable(self._upper - self._lower > NEGLIGIBLE, matrix[fixed]))
         self._rules: list[Callable[[Face, Index], None]] = []
         self._fitted: list[sparse.csr_array] = []
+        self._concerned = np.zeros(len(point), dtype=bool)  # by some rule
 
     def minimise(self, cost: Floats) -> None:
+        self._concerned |= cost != 0
         self._rules.append(lambda face, own: face.minimise(cost[own]))
 
     def approach(self, weights: Floats, target: Floats | float = 0.0) -> None:
         goal = np.broadcast_to(target, weights.shape)
+        self._concerned |= weights != 0
         self._rules.append(lambda face, own: face.approach(weights[own], goal[own]))
 
     def share_pro_rata(self, room: Floats) -> None:
+        self._concerned[:] = True
         self._rules.append(lambda face, own: face.share_pro_rata(room[own]))
 
     def fit(self, matrix: Floats | sparse.sparray, target: Floats) -> None:
         matrix = sparse.csr_array(matrix)
         self._fitted.append(matrix)
+        self._concerned[matrix.indices] = True
         self._rules.append(partial(self._fit, matrix.tocsc(), target - matrix @ self._start))
 
     def settle(self) -> tuple[Floats, Index]:
@@ -63,8 +70,10 @@ class SparseFace:
                 if own.tobytes() in settled:
                     continue
                 settled.add(own.tobytes())
-                touched, limits = dense_part(rows, own)
-                inside = np.count_nonzero(limits, axis=1) == reach[touched]
+                if not self._concerned[own].any():
+                    continue
+                touched, limits = _part(rows, own)
+                inside = (limits != 0).sum(axis=1) == reach[touched]
                 bounds = self._start[own], self._lower[own], self._upper[own]
                 slack = self._slack[touched[inside]]
                 ties = (
@@ -89,7 +98,7 @@ class SparseFace:
         return True
 
     def _fit(self, matrix: sparse.csc_array, miss: Floats, face: Face, own: Index) -> None:
-        touched, part = dense_part(matrix, own)
+        touched, part = _part(matrix, own)
         face.fit(part, miss[touched] + part @ self._start[own])
 
 
@@ -112,6 +121,15 @@ def connected(matrix: sparse.csr_array) -> list[Index]:
     part = connected_components(graph, directed=False)[1][:width]
     order = np.argsort(part, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(part[order])) + 1)
+
+
+def _part(matrix: sparse.csc_array, columns: Index) -> tuple[Index, Any]:
+    """`dense_part`, which stays sparse for many columns."""
+    if len(columns) <= _MOST_DENSE_ROWS:
+        return dense_part(matrix, columns)
+    part = matrix[:, columns].tocsr()
+    touched = np.flatnonzero(np.diff(part.indptr))
+    return touched, part[touched]
 
 
 def dense_part(matrix: sparse.csc_array, columns: Index) -> tuple[Index, Floats]:
