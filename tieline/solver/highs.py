@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from tieline.arrays import Floats, Index, Mask
+from tieline.arrays import Floats, Index
 from tieline.errors import SolverError
 
 Status = highspy.HighsModelStatus
@@ -124,35 +124,6 @@ def set_basis(model: highspy.Highs, columns: Index, rows: Index) -> None:
     basis.col_status, basis.row_status = (_STATUSES[own].tolist() for own in (columns, rows))
     basis.alien = True
     model.setBasis(basis)
-
-
-def edges(model: highspy.Highs, is_open: Mask) -> sparse.csr_array:
-    """(columns and rows, edges): how they change as one variable outside the basis
-    that `is_open` rises by 1."""
-    columns, basic = model.getNumCol(), np.zeros(0, dtype=np.intp)
-    outside = is_open.copy()
-    if model.getNumRow() and model.getNumNz():
-        basic = basic_variables(model)
-    else:
-        outside[columns:] = False
-    outside[basic] = False
-    sign, entries = np.where(basic < columns, -1.0, 1.0), []
-    for variable in np.flatnonzero(outside).tolist():
-        moved, change = np.zeros(0, dtype=np.intp), np.zeros(0)
-        if len(basic):
-            if variable < columns:
-                _, change, size, at = model.getReducedColumnSparse(variable)
-            else:
-                _, change, size, at = model.getBasisInverseColSparse(variable - columns)
-            change = change[at[:size]] * sign[at[:size]] * (1 if variable < columns else -1)
-            felt = np.abs(change) > 1e-11
-            moved, change = basic[at[:size][felt]], change[felt]
-        entries.append((np.append(moved, variable), np.append(change, 1.0)))
-    if not entries:
-        return sparse.csr_array((len(is_open), 0))
-    moved, change = map(np.concatenate, zip(*entries, strict=True))
-    starts = np.cumsum([0, *(len(own) for own, _ in entries)])
-    return sparse.csc_array((change, moved, starts), (len(is_open), len(entries))).tocsr()
 
 
 def solve_integer(model: highspy.Highs, whole: Index) -> tuple[Floats | None, float]:

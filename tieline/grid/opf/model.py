@@ -118,8 +118,8 @@ class OptimalPowerFlow:
         """`relax` names the fallback for limits that nothing can meet. Without it, such a period
         fails."""
         outputs, choices, places = self._outputs, None, None
-        if outputs and self._commitment.on.size:
-            choices = self._commitment.choices(partly=self._base_case)
+        if outputs and self._commitment.on.size and not self._base_case:
+            choices = self._commitment.choices
         if priced:
             places = np.zeros((0, len(self._grid.island)))
             places = membership(self._positions.blocs.of_bus) if self._positions else places

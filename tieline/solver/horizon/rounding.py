@@ -18,17 +18,13 @@ class Choices:
     """Columns (periods, items) that are to be 0 or 1."""
 
     columns: Index
-    usual: Floats | None  # these stay unless others are cheaper; with None, any share is allowed
-    dear: float = 0.0  # a rounding that costs this much is thought over
+    usual: Floats  # these stay unless others are cheaper
+    dear: float  # a rounding that costs this much is thought over
 
 
 def decide(programme: WholeProgramme, choices: Choices) -> float:
     """Fix the choices in a solved programme. Returns the most that others could save."""
     columns, usual, dear = choices.columns, choices.usual, choices.dear
-    if usual is None:
-        shares = programme.x[columns.ravel()]
-        programme.cost_within(columns.ravel(), shares, shares)
-        return 0.0
     bound, linear = programme.cost, programme.stated
     item, columns = np.indices(columns.shape)[1].ravel(), columns.ravel()
     lower, upper = linear.lower[columns], linear.upper[columns]

@@ -11,6 +11,7 @@ from typing import Protocol
 import highspy
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from tieline.arrays import Floats, Index, Mask
 from tieline.solver import highs
@@ -18,6 +19,8 @@ from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
 from tieline.solver.tie_breaking.sparse_face import connected, dense_part
 
 _BROKEN = 1e-8
+_DUST = 1e-11
+_AT_ONCE = 256  # edges
 _FEW = 24  # directions, which are not worth taking apart
 
 
@@ -91,8 +94,8 @@ class VertexFace:
     ) -> None:
         self._start, self._lower, self._upper = point, lower, upper
         self._below, self._above = below, above
-        edges = highs.edges(solver, np.append(upper - lower, above - below) > NEGLIGIBLE)
-        self._moves, self._rows = edges[: len(point)], edges[len(point) :]
+        is_open = np.append(upper - lower, above - below) > NEGLIGIBLE
+        self._moves, self._rows = _edges(solver, is_open)
 
     def add_rows(self, rows: sparse.csr_array, above: Floats) -> None:
         self._rows = sparse.vstack([self._rows, rows @ self._moves], format="csr")
@@ -146,6 +149,29 @@ class VertexFace:
         touched, bounds = touched[inside], (self._start[at], self._lower[at], self._upper[at])
         sides = self._below[touched], self._above[touched]
         return at, Face.along(*bounds, directions, effect[inside], *sides)
+
+
+def _edges(solver: highspy.Highs, is_open: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """(columns, edges) and (rows, edges): how they change as one column or row outside the basis
+    that `is_open` rises by 1."""
+    width, is_basic = solver.getNumCol(), np.zeros(len(is_open), dtype=bool)
+    is_basic[highs.basic_variables(solver) if solver.getNumNz() else slice(width, None)] = True
+    if not len(leaving := np.flatnonzero(is_open & ~is_basic)):
+        return sparse.csr_array((width, 0)), sparse.csr_array((len(is_open) - width, 0))
+    matrix, basic = highs.matrix_of(solver), np.flatnonzero(is_basic[:width])
+    unit = sparse.eye_array(len(is_open), format="csc")[:, leaving].tocsr()
+    moves, binding = unit[:width], np.flatnonzero(~is_basic[width:])
+    if len(basic):
+        rows = matrix[binding]
+        factors, left = splu(rows[:, basic].tocsc()), (unit[width + binding] - rows @ moves).tocsc()
+        for first in range(0, len(leaving), _AT_ONCE):
+            change = factors.solve(left[:, first : first + _AT_ONCE].toarray(order="F"))
+            row, edge = np.nonzero(np.abs(change) > _DUST)
+            moves += sparse.csr_array((change[row, edge], (basic[row], first + edge)), moves.shape)
+    effect = matrix @ moves
+    effect.data[np.abs(effect.data) < _DUST] = 0.0
+    effect.eliminate_zeros()
+    return moves, effect
 
 
 def _batched(parts: list[Index]) -> list[Index]:

@@ -27,9 +27,9 @@ class Commitment:
     was_on: Mask  # in the plan
     planned_cost: float
 
-    def choices(self, partly: bool) -> Choices:
-        usual = None if partly else self.was_on.astype(float)
-        return Choices(self.on, usual, _DEAR * self.planned_cost)
+    @property
+    def choices(self) -> Choices:
+        return Choices(self.on, self.was_on.astype(float), _DEAR * self.planned_cost)
 
 
 def add(outputs: Outputs) -> Commitment:
