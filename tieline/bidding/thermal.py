@@ -127,10 +127,13 @@ class Families(Thermal):
                     for period in chain:
                         parent = blocks.add(unit, cost[period], least * only[period], parent)
                         block_of[period] = parent
+            own = bands.generator == unit
+            powers, means = quantity[:, own].tolist(), (price + rise / 2)[:, own].tolist()
             for period, parent in block_of.items():
-                for band in np.flatnonzero((bands.generator == unit) & (quantity[period] > 1e-6)):
-                    power, mean = quantity[period, band], (price + rise / 2)[period, band]
-                    blocks.add(unit, mean * power * day.hours, power * only[period], parent, 0.0)
+                for power, mean in zip(powers[period], means[period], strict=True):
+                    if power > 1e-6:
+                        asked = mean * power * day.hours
+                        blocks.add(unit, asked, power * only[period], parent, 0.0)
         return blocks.offer()
 
 

@@ -39,8 +39,9 @@ def block_reasons(book: Book, clearing: Clearing) -> Reasons:
     parents += np.where(looped, parents[blocks.loop], 0)
     passed = np.zeros(len(blocks))
     for block in TopologicalSorter(children).static_order():
-        own = [child for child in children.get(block, []) if blocks.loop[block] != child]
-        passed[block] = ((paired[own] + passed[own]).clip(0) / parents[own]).sum()
+        for child in children.get(block, ()):
+            if blocks.loop[block] != child:
+                passed[block] += max(paired[child] + passed[child], 0.0) / parents[child]
     joint = paired + passed + np.where(looped, passed[blocks.loop], 0.0)
     size += np.where(looped, size[blocks.loop], 0.0)
 

@@ -126,6 +126,13 @@ def set_basis(model: highspy.Highs, columns: Index, rows: Index) -> None:
     model.setBasis(basis)
 
 
+def restore_basis(model: highspy.Highs, basis: highspy.HighsBasis) -> None:
+    """Go back to an earlier basis. Rows that were added since are slack."""
+    if more := model.getNumRow() - len(rows := basis.row_status):
+        basis.row_status = rows + [_STATUSES[BASIC]] * more
+    model.setBasis(basis)
+
+
 def solve_integer(model: highspy.Highs, whole: Index) -> tuple[Floats | None, float]:
     """The best point found with whole numbers in these columns, if any, and a bound on its cost."""
     kinds = np.full(len(whole), highspy.HighsVarType.kInteger.value, dtype=np.uint8)

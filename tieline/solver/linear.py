@@ -58,8 +58,14 @@ class Linear:
         raises, lowers = np.where(rows.data > 0, [rises, falls], [falls, rises])
         while True:
             moves = free[column]
-            movers, up, down = (np.bincount(row[moves & way], minlength=count) for way in (moves, raises, lowers))
-            stuck = (at_top & (down == 0)) | (at_bottom & (up == 0)) | (at_top & at_bottom & (movers == 1))
+            movers, up, down = (
+                np.bincount(row[moves & way], minlength=count) for way in (moves, raises, lowers)
+            )
+            stuck = (
+                (at_top & (down == 0))
+                | (at_bottom & (up == 0))
+                | (at_top & at_bottom & (movers == 1))
+            )
             if not (forced := stuck[row] & moves).any():
                 break
             free[column[forced]] = False

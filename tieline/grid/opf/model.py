@@ -5,7 +5,7 @@ company from what it sold. A nodal market puts orders in the place of moves, on 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -119,7 +119,7 @@ class OptimalPowerFlow:
         fails."""
         outputs, choices, places = self._outputs, None, None
         if outputs and self._commitment.on.size and not self._base_case:
-            choices = self._commitment.choices
+            choices = replace(self._commitment.choices, wants_bound=self._grid.island[0] != NOWHERE)
         if priced:
             places = np.zeros((0, len(self._grid.island)))
             places = membership(self._positions.blocs.of_bus) if self._positions else places

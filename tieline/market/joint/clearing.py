@@ -100,10 +100,11 @@ def _search(
             relax_domains(relaxation, fallbacks)
             continue
         may_overshoot = np.ones(periods, dtype=bool)
-        if not everywhere and (base := without_conditions(relaxation)) is not None:
-            may_overshoot = Support(relaxation, *base, may_overshoot).overshoots
-        elif not everywhere:
-            may_overshoot[:] = False
+        with relaxation.aside():
+            if not everywhere and (base := without_conditions(relaxation)) is not None:
+                may_overshoot = Support(relaxation, *base, may_overshoot).overshoots
+            elif not everywhere:
+                may_overshoot[:] = False
         search = Search(relaxation, partial(_always, may_overshoot), deadline)
         search.run(relaxation.solve(switches.open) or root)
         if search.best is not None:

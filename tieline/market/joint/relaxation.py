@@ -81,6 +81,14 @@ class Relaxation:
         yield
         self.mesh.truncate(size)
 
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """After what is solved in here, the solver goes on from the basis that it had."""
+        basis, columns = self._solver.getBasis(), self._solver.getNumCol()
+        yield
+        if columns == self._solver.getNumCol():
+            highs.restore_basis(self._solver, basis)
+
     def reduced_costs(self, point: Point) -> Floats:
         """Of the switches that belong to orders or to domains."""
         linear = self.model.linear
@@ -120,10 +128,15 @@ class Relaxation:
 
     def _near_each(self, x: Floats, slots: Index) -> dict[int, tuple[Index, Floats]]:
         """`near` for each of some slots. Those with a whole share are screened together."""
-        whole = np.isin(np.arange(len(self.limits)), slots) & (x[self.model.share] == 1)[: len(self.limits)]
+        whole = (
+            np.isin(np.arange(len(self.limits)), slots)
+            & (x[self.model.share] == 1)[: len(self.limits)]
+        )
         found, excess = self._watch.near(x[self.model.inside], whole)
         return {
-            slot: (found.key[found.period == slot], excess[found.period == slot]) if whole[slot] else self.near(x, slot)
+            slot: (found.key[found.period == slot], excess[found.period == slot])
+            if whole[slot]
+            else self.near(x, slot)
             for slot in slots.tolist()
         }
 

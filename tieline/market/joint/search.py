@@ -17,6 +17,7 @@ from tieline.market.joint.support import Support
 from tieline.market.joint.switches import FREE, OFF, ON, TRACE, State
 
 _DIVING = 0.25  # the share of all programmes that is spent on looking for good selections
+_BOUNDING = 0.2  # the share of `max_nodes` that is spent afterwards on the bound alone
 _REINSERTION = 0.1  # the share of the time limit that is kept for it
 
 MayOvershoot = Callable[[Floats], Mask]  # from a point, the periods whose prices may be cut
@@ -104,6 +105,7 @@ class Search:
             self._expand(state, point)
         self._reinsert()
         self._choose_again()
+        self._raise_bound()
 
     @property
     def _cost(self) -> float:
@@ -255,6 +257,22 @@ class Search:
             fits = point is not None and not np.any(switches.doubt(point.x))
             if point is not None and fits and point.cost < self._cost + self.rounding:
                 self._judge(state, point, ties_win=True)
+
+    def _raise_bound(self) -> None:
+        """Solve the open nodes of lowest bound, which so far had their parents'. That changes no
+        selection, and does not count as search."""
+        solved, before = set[int](), self._relaxation.solves
+        while len(solved) < _BOUNDING * self._rules.max_nodes and not self._spent():
+            if not self._open or self.is_complete:
+                break
+            bound, age, node = self._open[0]
+            if age in solved or not isinstance(node, Branch):
+                break
+            solved.add(age)
+            heapq.heappop(self._open)
+            if (point := self._relaxation.solve(node.state)) and point.cost < self._cutoff:
+                heapq.heappush(self._open, (max(bound, point.cost), age, node))
+        self._relaxation.solves = before
 
     def _choose_again(self) -> None:
         """Try each period's other domains; keep one that adds welfare, or ties and comes first."""

@@ -13,6 +13,7 @@ from tieline.solver.horizon.statement import Horizon
 from tieline.solver.linear import Linear
 
 _CHORDS = 16
+_WORTH_IT = 0.2  # of all columns: if fewer could wait, none does
 
 
 class HeldColumns:
@@ -32,6 +33,7 @@ class HeldColumns:
             pieces[curved] *= _CHORDS
         ties = np.bincount(stated.matrix.indices, minlength=len(cost)) > 0
         self.waiting: Mask = waits.ravel() & (pieces[:size] == 1) & ~ties[:size]
+        self.waiting &= self.waiting.sum() > _WORTH_IT * pieces.sum()
         self.base = np.where(pieces == 0, stated.lower, 0.0)
         self.base[:size][self.waiting], pieces[:size][self.waiting] = start.ravel()[self.waiting], 0
         self.origin = origin = np.repeat(np.arange(len(cost)), pieces)

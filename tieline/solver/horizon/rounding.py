@@ -20,6 +20,7 @@ class Choices:
     columns: Index
     usual: Floats  # these stay unless others are cheaper
     dear: float  # a rounding that costs this much is thought over
+    wants_bound: bool = True  # whether a closer bound on the cost is worth two more solves
 
 
 def decide(programme: WholeProgramme, choices: Choices) -> float:
@@ -28,7 +29,10 @@ def decide(programme: WholeProgramme, choices: Choices) -> float:
     bound, linear = programme.cost, programme.stated
     item, columns = np.indices(columns.shape)[1].ravel(), columns.ravel()
     lower, upper = linear.lower[columns], linear.upper[columns]
-    rounded = _dive(programme, columns, item, lower, upper, dear)
+    root = programme.x[columns], programme.cost
+    if choices.wants_bound and len(columns) > _EXACT_UP_TO:
+        bound = _branched(programme, columns, lower, upper)
+    rounded = _dive(programme, columns, item, (lower, upper), root, dear)
     candidates, costs = [usual.ravel().clip(lower, upper), rounded], [np.inf, np.inf]
     for at in (1, 0):
         costs[at] = programme.cost_within(columns, candidates[at], candidates[at], costs[1] + 1e-3)
@@ -51,37 +55,50 @@ def decide(programme: WholeProgramme, choices: Choices) -> float:
     return max(cost - bound, 0.0)
 
 
+def _branched(programme: WholeProgramme, columns: Index, lower: Floats, upper: Floats) -> float:
+    """A bound on the cost: the less of its two values with the dearest open choice made."""
+    x, least = programme.x[columns], np.inf
+    doubt = np.minimum(x, 1 - x) * (1 + np.abs(programme.stated.cost[columns]))
+    if doubt.max() < 1e-6:
+        return programme.cost
+    chosen = np.arange(len(x)) == doubt.round(6).argmax()
+    for value in (0.0, 1.0):
+        low, high = np.where(chosen, value, [lower, upper])
+        least = min(least, programme.cost_within(columns, low, high, least))
+    return least
+
+
 def _dive(
     programme: WholeProgramme,
     columns: Index,
     item: Index,
-    lower: Floats,
-    upper: Floats,
+    bounds: tuple[Floats, Floats],
+    root: tuple[Floats, float],
     dear: float,
 ) -> Floats:
     """Round up the highest few; if that is dear, round the highest alone the better way.
 
     An item's columns of one value are rounded together.
     """
-    lower, upper = lower.copy(), upper.copy()
+    (lower, upper), (x, before) = map(np.copy, bounds), root
 
-    def cost_with(chosen: Index, value: float, most: float = np.inf) -> float:
+    def tried(chosen: Index, value: float, most: float = np.inf) -> tuple[float, Floats]:
         low, high = lower.copy(), upper.copy()
         low[chosen] = high[chosen] = value
-        return programme.cost_within(columns, low, high, most)
+        return programme.cost_within(columns, low, high, most), programme.x[columns]
 
-    while True:
-        x, before = programme.x[columns], programme.cost
-        torn = np.flatnonzero(np.minimum(x, 1 - x) > 1e-7)
-        if not len(torn):
-            return x.round()
+    while len(torn := np.flatnonzero(np.minimum(x, 1 - x) > 1e-7)):
         first, rank = group_rows(-x[torn].round(6), item[torn])
-        chosen, value = torn[rank <= len(first) // 4], 1.0
-        if (raised := cost_with(chosen, 1.0, before + dear if len(first) >= 4 else np.inf)) > before + dear:
+        chosen, value, most = torn[rank <= len(first) // 4], 1.0, before + dear
+        cost, found = tried(chosen, 1.0, most if len(first) >= 4 else np.inf)
+        if cost > most and len(first) >= 4:
             chosen = torn[rank == 0]
-            raised = cost_with(chosen, 1.0) if len(first) >= 4 else raised
-            if raised > before + dear and cost_with(chosen, 0.0, raised) < raised:
-                value = 0.0
-            elif raised > before + dear and not np.isfinite(cost_with(chosen, 1.0)):
-                return x.round()
+            cost, found = tried(chosen, 1.0)
+        if cost > most:
+            if (other := tried(chosen, 0.0, cost))[0] < cost:
+                (cost, found), value = other, 0.0
+            elif not np.isfinite(cost):
+                break
         lower[chosen] = upper[chosen] = value
+        x, before = found, cost
+    return x.round()

@@ -68,7 +68,9 @@ class WholeProgramme:
         """Those of some further columns in the solver, or -1 for one that is fixed."""
         return self._held.place[columns]
 
-    def cost_within(self, columns: Index, lower: Floats, upper: Floats, most: float = np.inf) -> float:
+    def cost_within(
+        self, columns: Index, lower: Floats, upper: Floats, most: float = np.inf
+    ) -> float:
         """Solve with these new bounds. Infinite if there is no solution, and maybe if the cost is
         above `most`."""
         own = self.places(columns)
@@ -169,7 +171,9 @@ class WholeProgramme:
                 if not self.solve(pricing=False):
                     return self._snapped(optimum), every
             self._keep_optima(cost)
-        if not (self._lp.upper - self._lp.lower > NEGLIGIBLE)[held.origin < horizon.lower.size].any():
+        if not (self._lp.upper - self._lp.lower > NEGLIGIBLE)[
+            held.origin < horizon.lower.size
+        ].any():
             return self._snapped(self.x), every[:0]
         lp, offset = self._lp, held.base[held.origin]
         level, bounds = np.array(self._raw.row_value), (lp.lower + offset, lp.upper + offset)
