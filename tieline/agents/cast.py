@@ -17,6 +17,7 @@ from tieline.agents.participants.supplier import Supplier
 from tieline.agents.tso.agent import Tso
 from tieline.arrays import Index, Text
 from tieline.bidding.conduct import Expectation
+from tieline.bidding.forecast import usual_price
 from tieline.errors import InputError
 from tieline.grid.case import Case
 from tieline.grid.opf.rules import AT_COST
@@ -59,7 +60,10 @@ def seats(
         own, address = np.flatnonzero(units.owner == owner), Address(owner, GENERATOR)
         where = companies[address] = connected(own, units.bus[own])
         series = design.availability.of(own), operating.unit_outages.of(own)
-        plant, conduct = Plant(sealed(units.take(own)), *series), design.conduct[owner]
+        daily, conduct = design.daily.take(own, sealed(units.take(own))), design.conduct[owner]
+        season = design.forecaster.season.take(own) if design.forecaster else None
+        first = slice(daily.run.start, daily.run.start + 1)
+        plant = Plant(daily, *series, season, usual_price(daily.on(first)))
         foreseen = {day: one.at(where.bus) for day, one in foresight.items() if conduct.foresees}
         equipment = where, contract, plant, design.companies[owner], conduct, foreseen
         yield Seat(address, GeneratingCompany, _only(where.zone), equipment)

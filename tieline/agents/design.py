@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tieline.agents.seasons import Forecaster
 from tieline.agents.tso.rules import Assets, TsoRules
 from tieline.bidding.conduct import Conduct
 from tieline.bidding.offers import DemandStrategy, Terms
@@ -14,6 +15,7 @@ from tieline.capacity.flow_based.cnecs import Listed
 from tieline.capacity.trade import Trade
 from tieline.grid.actions import Actions
 from tieline.grid.case import Case, Series
+from tieline.grid.daily import DailyUnits
 from tieline.grid.security.conditions import Calendar
 from tieline.grid.security.contingencies import Contingencies
 from tieline.grid.weather import Weather
@@ -37,6 +39,8 @@ class Design:
     conduct: Mapping[str, Conduct]
     availability: Weather
     consumption: Weather
+    daily: DailyUnits
+    forecaster: Forecaster | None  # where some store bids by water values
 
 
 @dataclass(frozen=True, eq=False)

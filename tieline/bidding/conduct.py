@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.arrays import Floats, Index, Prices
+from tieline.arrays import Floats, Index, Mask, Prices, share
 from tieline.bidding.offers import Offer, Terms
 from tieline.grid.case import Generators
 from tieline.grid.costs import dearest_cost
 from tieline.grid.opf.rules import LOCAL_PRICE, Lowered, RedispatchRules
-from tieline.market.orders import SELL
+from tieline.market.orders import NONE, SELL, Blocks
 
 HONEST, INC_DEC, LEARNING = "honest", "inc-dec", "learning"
 MARK_UPS = np.array([0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 1.0])
@@ -41,13 +41,25 @@ class Expectation:
         lowered sells down to it (Hirth and Schlecht, 2020). Output that must run stays as it is."""
         steps, rules = offer.orders.steps, terms.rules
         cell = steps.period, offer.step_item
-        local, premium = self.local[cell].clip(rules.min_price, rules.max_price), self.premium[cell]
         free = (steps.side == SELL) & (steps.price > rules.min_price)
-        least = np.where(free & (premium > _APART), local, -np.inf)
-        most = np.where(free & (premium < -_APART), local, np.inf)
+        least, most = _bounds(free, self.local[cell], self.premium[cell], terms)
         first, last = ((steps.price + more).clip(least, most) for more in (0.0, steps.rise))
         steps = replace(steps, price=first, rise=last - first)
-        return replace(offer, orders=replace(offer.orders, steps=steps))
+        return replace(
+            offer, orders=replace(offer.orders, steps=steps, blocks=self._blocks(offer, terms))
+        )
+
+    def _blocks(self, offer: Offer, terms: Terms) -> Blocks:
+        """A sale in one block goes by the means over its energy. A store's loop stays as it is."""
+        blocks, rules = offer.orders.blocks, terms.rules
+        if not len(blocks):
+            return blocks
+        weights = share(blocks.quantity, blocks.quantity.sum(axis=1, keepdims=True))
+        local, premium = (
+            np.vecdot(weights, own.T[offer.block_item]) for own in (self.local, self.premium)
+        )
+        free = (blocks.side == SELL) & (blocks.loop == NONE) & (blocks.price > rules.min_price)
+        return replace(blocks, price=blocks.price.clip(*_bounds(free, local, premium, terms)))
 
     def margins(self, units: Generators, times: np.ndarray, rules: RedispatchRules) -> Prices:
         """(up and down, periods, units): the most that a unit can ask beyond its cost, if the TSOs
@@ -58,9 +70,18 @@ class Expectation:
         up = (self.local - rules.up_price(dearest_cost(units)) - up_charge) * (
             self.premium > _APART
         )
-        refund = rules.refund(units.cost, Lowered(units, times))
+        refund = rules.refund(units.costs, Lowered(units, times))
         down = (refund - down_charge - self.local) * (self.premium < -_APART)
-        return np.array([up, down]).clip(0)
+        # A store without a water value pays back in other periods, so it asks only the premium.
+        shifts = units.is_store & ~units.has_water_value
+        return np.where(shifts, [self.premium, -self.premium], [up, down]).clip(0)
+
+
+def _bounds(free: Mask, local: Prices, premium: Prices, terms: Terms) -> tuple[Prices, Prices]:
+    """The least and the most that a `free` sale asks."""
+    local = local.clip(terms.rules.min_price, terms.rules.max_price)
+    least = np.where(free & (premium > _APART), local, -np.inf)
+    return least, np.where(free & (premium < -_APART), local, np.inf)
 
 
 @dataclass(frozen=True, eq=False)

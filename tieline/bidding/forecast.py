@@ -16,7 +16,9 @@ USUAL_PRICE = 50.0  # the first guess of a bidder that has no plant to judge by
 def usual_price(units: Generators) -> float:
     """The median full-load cost of a company's units that have one."""
     full = units.capacity_mw[None]
-    cost = share(energy_cost(units, full) + units.no_load_cost, full)[0, ~units.is_store]
+    cost = share(energy_cost(units, full).mean(axis=0) + units.no_load_cost, full)[
+        0, ~units.is_store
+    ]
     return float(np.median(cost[cost > 0])) if (cost > 0).any() else USUAL_PRICE
 
 

@@ -128,11 +128,16 @@ class Prospect:
 class UnitProspect(Prospect):
     units: Generators
     state: UnitState
+    # For reservoirs: levels of price, and (periods, units, levels + 1) the demand expected at each.
+    outlook: tuple[Prices, MW] | None = None
 
     def take(self, rows: Index) -> "UnitProspect":
         series = self.available[:, rows], self.forecast[:, rows]
+        outlook = self.outlook and (self.outlook[0], self.outlook[1][:, rows])
         own = self.units.take(rows), self.state.take(rows)
-        return UnitProspect(self.id[rows], self.zone[rows], *series, self.hours, self.terms, *own)
+        return UnitProspect(
+            self.id[rows], self.zone[rows], *series, self.hours, self.terms, *own, outlook
+        )
 
 
 @runtime_checkable

@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tieline.arrays import MW, share, sum_by
+from tieline.bidding.hydro.offers import WaterValues
 from tieline.bidding.offers import Offer, Strategy, UnitProspect, checked
-from tieline.bidding.steps import CostSteps, LessCurtailment, MarkUp
+from tieline.bidding.steps import CostSteps, LessCurtailment, MarkUp, Supported
 from tieline.bidding.storage import Loops, StorageOrders, StorageSteps
 from tieline.bidding.thermal import ExclusiveBlocks, Families, MinimumIncome
 from tieline.grid.opf.model import Grid, OptimalPowerFlow, Positions
 from tieline.grid.opf.moves import Moves
 from tieline.grid.opf.rules import Blocs, RedispatchRules
 from tieline.grid.system import Dispatch, Segments, System
+from tieline.grid.water import has_layers
 from tieline.solver.fallback import Fallback
 from tieline.solver.horizon.solver import HorizonSolver
 
+WATER_VALUES = "water-values"
 GENERATORS: dict[str, Strategy] = {"cost": CostSteps()}
 THERMAL: dict[str, Strategy] = {
     "families": Families(),
@@ -27,6 +30,7 @@ STORAGE: dict[str, Strategy] = {
     "loops": Loops(),
     "steps": StorageSteps(),
     "optimised": StorageOrders(),
+    WATER_VALUES: WaterValues(),
 }
 
 
@@ -38,14 +42,26 @@ class Portfolio:
     mark_up: float = 0.0
 
     def offer(self, day: UnitProspect) -> Offer:
-        kind = np.where(day.units.is_store, 2, day.units.is_committed)
-        parts = []
-        for number, strategy in enumerate((self.generators, self.thermal, self.storage)):
+        """A store whose water has been valued bids by that, whatever the strategy of the others."""
+        units, parts = day.units, []
+        kind = np.where(units.is_store, 2 + has_layers(units), units.is_committed)
+        for number, strategy in enumerate(
+            (self.generators, self.thermal, self.storage, WaterValues())
+        ):
             if len(rows := np.flatnonzero(kind == number)):
                 own = day if len(rows) == len(kind) else day.take(rows)
-                offer = MarkUp(LessCurtailment(strategy), self.mark_up).offer(own)
-                parts.append(checked(offer, own, strategy).among(rows))
+                checking = _Checked(MarkUp(LessCurtailment(strategy), self.mark_up), strategy)
+                parts.append(Supported(checking).offer(own).among(rows))
         return Offer.join(parts)
+
+
+@dataclass(frozen=True)
+class _Checked:
+    wrapped: Strategy
+    strategy: Strategy  # which an error names
+
+    def offer(self, day: UnitProspect) -> Offer:
+        return checked(self.wrapped.offer(day), day, self.strategy)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.arrays import MW, Prices, share
+from tieline.arrays import MW, Floats, Index, Prices, share
 from tieline.bidding.offers import Offer, Strategy, UnitProspect
 from tieline.grid.costs import Bands
 from tieline.grid.state import least_output
+from tieline.grid.support import asking_price, support_rate
+from tieline.market.orders import SELL
 
 
 def bands_between(day: UnitProspect, low: MW, high: MW) -> tuple[Bands, Prices, MW, Prices]:
@@ -16,7 +18,7 @@ def bands_between(day: UnitProspect, low: MW, high: MW) -> tuple[Bands, Prices, 
     bands = bands.take(bands.low >= 0)
     start, end = (mw[:, bands.generator].clip(bands.low, bands.high) for mw in (low, high))
     quantity = (end - start).clip(0)
-    return bands, bands.cost + bands.slope * start, quantity, bands.slope * quantity
+    return bands, bands.costs(day.units) + bands.slope * start, quantity, bands.slope * quantity
 
 
 def must_run(day: UnitProspect) -> MW:
@@ -72,7 +74,11 @@ class MarkUp:
         costs = "cost", "curve_cost", "quadratic_cost", "no_load_cost", "start_cost"
         values = {name: getattr(day.units, name) for name in costs}
         raised = {name: cost + self.share * np.abs(cost) for name, cost in values.items()}
-        return self.strategy.offer(replace(day, units=replace(day.units, **raised)))
+        units = replace(day.units, **raised, water_values=day.units.water_values * (1 + self.share))
+        if units.cost_profile.size:
+            costs_now = day.units.costs + self.share * np.abs(day.units.costs)
+            units = replace(units, cost_profile=(costs_now - units.cost).T)
+        return self.strategy.offer(replace(day, units=units))
 
 
 @dataclass(frozen=True)
@@ -92,3 +98,30 @@ class LessCurtailment:
             curtailment_cost=0 * avoided,
         )
         return self.strategy.offer(replace(day, units=lowered))
+
+
+@dataclass(frozen=True)
+class Supported:
+    """Another strategy's offer for units with support. That strategy sees what a MWh would earn in
+    all, and each of its prices becomes the market price at which the unit earns as much."""
+
+    strategy: Strategy
+
+    def offer(self, day: UnitProspect) -> Offer:
+        units, rules = day.units, day.terms.rules
+        if not units.support.any():
+            return self.strategy.offer(day)
+        earned = replace(day, forecast=day.forecast + support_rate(units, day.forecast))
+        offer = self.strategy.offer(earned)
+        steps, blocks = offer.orders.steps, offer.orders.blocks
+
+        def asked(price: Prices, side: Floats, unit: Index) -> Prices:
+            own = asking_price(units, price, rules.min_price, rules.max_price, unit)
+            return np.where(side == SELL, own, price)
+
+        first, last = (
+            asked(steps.price + more, steps.side, offer.step_item) for more in (0, steps.rise)
+        )
+        steps = replace(steps, price=first, rise=last - first)
+        blocks = replace(blocks, price=asked(blocks.price, blocks.side, offer.block_item))
+        return replace(offer, orders=replace(offer.orders, steps=steps, blocks=blocks))

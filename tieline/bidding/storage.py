@@ -21,7 +21,7 @@ def limit_prices(day: UnitProspect) -> tuple[Prices, Prices]:
 def best_plan(day: UnitProspect) -> MW:
     """Today's net output in the best plan for two days at the forecast, which ends as it began.
 
-    A store with a `final_mwh` plans for today alone, and ends it with that.
+    On a run's last day, a store with a `final_mwh` plans for that day alone, and ends it with that.
     """
     lp, units = Builder(), day.units
     price, available = np.tile(day.forecast, (2, 1)), np.tile(day.available, (2, 1))
@@ -34,8 +34,10 @@ def best_plan(day: UnitProspect) -> MW:
     sold = lp.columns(0.0, available * planned, units.cost - price + waiting)
     least, carried = np.zeros((2, *price.shape))
     least[-1], carried[0] = _final(day, day.state.charge), day.state.charge
+    least[len(day.forecast) - 1] = np.where(planned[-1], _final(day, 0 * carried[0]), 0.0)
+    inflow = np.tile(units.inflow(len(day.forecast)), (2, 1)) * day.hours * planned
     charge = lp.columns(least, units.energy_mwh)
-    rows = lp.rows(carried, carried)
+    rows = lp.rows(carried, carried + inflow)  # what it does not keep of the inflow is spilled
     lp.put(rows, charge)
     lp.put(rows[1:], charge[:-1], -1.0)
     lp.put(rows, bought, -day.hours * units.charge_efficiency)
@@ -45,7 +47,8 @@ def best_plan(day: UnitProspect) -> MW:
     while True:
         best = linear.solve(presolve="off")
         assert best is not None, "the final charge is within reach"
-        closed = ways_to_close(best[ways], efficiency, units.energy_mwh - carried[0], day.hours)
+        room = np.where(inflow.any(axis=0), -np.inf, units.energy_mwh - carried[0])
+        closed = ways_to_close(best[ways], efficiency, room, day.hours)
         if not closed.any():
             return (best[sold] - best[bought])[: len(day.forecast)].round(9)
         linear.upper[ways[closed]] = 0.0
@@ -86,12 +89,12 @@ class StorageSteps:
         units, charge, (bid, ask) = day.units, day.state.charge, limit_prices(day)
         room = (units.energy_mwh - charge) / units.charge_efficiency / day.hours
         stock = (charge - _final(day, 0 * charge)).clip(0) * units.discharge_efficiency / day.hours
-        bought = _in_order(day.forecast, units.charge_limit(day.available), room)
-        sold = _in_order(-day.forecast, day.available * (bought == 0), stock)
+        bought = in_order(day.forecast, units.charge_limit(day.available), room)
+        sold = in_order(-day.forecast, day.available * (bought == 0), stock)
         return Offer.join([day.buy(bid, bought), day.sell(ask, sold)])
 
 
-def _in_order(rank: Floats, power: MW, total: Floats) -> MW:
+def in_order(rank: Floats, power: MW, total: Floats) -> MW:
     """Fill periods from the lowest `rank` up, until they add up to `total`."""
     order = np.argsort(rank, axis=0, kind="stable")
     ordered = np.take_along_axis(power, order, axis=0)

@@ -250,11 +250,19 @@ class Interconnection:
     def by_zone(self, by_bus: MW) -> MW:
         return sum_by(by_bus, self.bus_zone, len(self.zones))
 
-    def system(self, outlooks: Sequence[Outlook], lost_load_cost: float, day: Day) -> System:
+    def system(
+        self,
+        outlooks: Sequence[Outlook],
+        lost_load_cost: float,
+        day: Day,
+        overload_penalty: float | None,
+    ) -> System:
         fleet = Fleet.join([outlook.fleet for outlook in outlooks])
         demand = side_by_side([o.area.bus for o in outlooks], [o.demand for o in outlooks])
         own = fleet.generators, fleet.available, demand, lost_load_cost
-        return System(*own, day.hours, fleet.state, times=day.local_times)
+        return System(
+            *own, day.hours, fleet.state, times=day.local_times, overload_penalty=overload_penalty
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -192,14 +192,19 @@ class CopperPlate(_WithoutNtc):
         )
 
 
+@dataclass(frozen=True)
 class Nodal(_WithoutNtc):
-    """A price at every bus, within the secure region."""
+    """A price at every bus, within the secure region or beyond it at a penalty."""
+
+    overload_penalty: float | None = None
 
     def capacity(self, situation: Situation) -> Capacity:
         grid, links = situation.grid, situation.grid.network.links
         borders, mapping = _with_links(links.id, links.from_bus, links.to_bus, situation.link_room)
         domain = NodalDomain(situation.conditions, grid.line_owners)
         coupling = Coupling(grid.buses.id, grid.network.island, borders, domain)
+        if self.overload_penalty is not None:
+            coupling = replace(coupling, soft_limits=(grid.network.lines.id, self.overload_penalty))
         return Capacity(coupling, np.arange(len(grid.buses)), mapping, (domain,))
 
 

@@ -207,6 +207,10 @@ def _require_simple(inputs: Inputs) -> None:
         (len(inputs.days) > 1, "demand: a round has one delivery day, and these times have more"),
         ((case.demand.values < 0).any(), "demand: a lesson has no negative demand"),
         (more, "generators: a lesson's units have a capacity and one cost, and no other limits"),
+        (
+            case.fuel_prices is not None or units.support.any(),
+            "a lesson has no fuel prices or support",
+        ),
         (trade.lta.any() or trade.ltn.any(), "borders: a lesson has no long-term rights"),
         (inputs.network.islands > 1, "lines: they must join all buses"),
     ):

@@ -191,6 +191,17 @@ class Weather:
             return self._stated(day, source, days_ahead)
         return np.where(source == PERFECT, self.outcome(day), self._revised(day, hour))
 
+    @property
+    def seasonal_source(self) -> Text:
+        """That of each item's earliest forecast. It is perfect only if the later one is too."""
+        return np.where(self.sources.d2 == PERFECT, self.sources.d1, self.sources.d2)
+
+    def seasonal(self, day: Span) -> Floats:
+        """The forecast that plans for weeks and months go by."""
+        return (
+            self._stated(day, self.seasonal_source, 2) if self.can_surprise else self.outcome(day)
+        )
+
     def _stated(self, day: Span, source: Text, days_ahead: int) -> Floats:
         values = self.outcome(day)
         if (source == PERFECT).all():
@@ -207,7 +218,7 @@ class Weather:
     def _revised(self, day: Span, hour: float) -> Floats:
         """A Brownian path through the two stated forecasts that ends in each period's outcome."""
         sources, outcome = self.sources, self.outcome(day)
-        early_source = np.where(sources.d2 == PERFECT, sources.d1, sources.d2)
+        early_source = self.seasonal_source
         early, late = self._stated(day, early_source, 2), self._stated(day, sources.d1, 1)
         modelled = self.model.deviation(self.sites, outcome) * sources.error_scale
         if hour > D1_HOUR:

@@ -8,6 +8,7 @@ CONGESTION_RENT, REDISPATCH = "congestion rent", "redispatch"
 UNDELIVERED, ACTIONS, RIGHTS = "undelivered energy", "remedial actions", "long-term rights"
 BALANCING, IMBALANCE, RESERVE = "balancing energy", "imbalance", "reserve"
 BALANCING_EXCHANGE, COST_SHARING = "balancing exchange", "cost sharing"
+SUPPORT, LEVY, SUPPORT_SHARING = "support", "support levy", "support sharing"
 
 UPKEEP = Account("Upkeep", "upkeep")  # is paid what remedial actions cost
 HOLDERS = Account("Holders of rights", "holder")  # earn the rent of nominated long-term rights

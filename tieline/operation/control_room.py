@@ -35,6 +35,7 @@ class RegionRules:
     sharing: SharingRules
     risk: RiskRules | None
     metered: bool  # whether the day can differ from anyone's forecast
+    overload_penalty: float | None = None  # per MWh beyond a line's limit, if limits are soft
 
     @property
     def has_ntcs(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,11 @@ from tieline.market.settlement import (
     BALANCING_EXCHANGE,
     COST_SHARING,
     IMBALANCE,
+    LEVY,
     REDISPATCH,
     RESERVE,
+    SUPPORT,
+    SUPPORT_SHARING,
 )
 from tieline.operation.balancing import balance
 from tieline.operation.control_room import ControlRoom
@@ -26,9 +30,11 @@ from tieline.operation.cost_sharing import KEYS, blame_for, by_blame, by_keys
 from tieline.operation.flow_decomposition import decompose
 from tieline.operation.imbalance import balancing_bill, imbalance_prices
 from tieline.operation.own_redispatch import OwnMoves, around
+from tieline.operation.support import support_and_levy
 from tieline.solver.fallback import Fallback
 
 _TRACE_MW = 1e-9
+Due = dict[str, Floats]  # by kind of payment
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +103,14 @@ def operate(
 
     to_units[REDISPATCH] = _redispatch_bill(room, system, balanced, done)
     action_costs = grid.actions.costs([own.setting for own in conditions])
+    to_units, to_buses = _with_support(room, ahead, system, done, to_units, to_buses)
     dispatches, money = (metered or schedule, balanced, done), (to_units, to_buses, action_costs)
     return Operation(*dispatches, control, conditions, prices, exchange_prices, *money, fallbacks)
 
 
-def revised(room: ControlRoom, system: System, plan: Operation, own: OwnMoves) -> Operation:
+def revised(
+    room: ControlRoom, ahead: DayAhead, system: System, plan: Operation, own: OwnMoves
+) -> Operation:
     """The day with the moves that TSOs have decided on.
 
     The remedial actions stay as planned. So do any local prices, which the bids have set: units
@@ -112,20 +121,47 @@ def revised(room: ControlRoom, system: System, plan: Operation, own: OwnMoves) -
     to_units = plan.to_units | {REDISPATCH: _redispatch_bill(room, system, plan.balanced, done)}
     off = np.abs(done.dispatch.output - plan.redispatch.dispatch.output).sum(axis=0)
     departure = (off + _TRACE_MW) * own.are_own
-    return replace(plan, redispatch=done, to_units=to_units, plan=plan, departure=departure)
+    to_units, to_buses = _with_support(room, ahead, system, done, to_units, plan.to_buses)
+    money: dict[str, Any] = {"to_units": to_units, "to_buses": to_buses}
+    return replace(plan, redispatch=done, **money, plan=plan, departure=departure)
+
+
+def _with_support(
+    room: ControlRoom,
+    ahead: DayAhead,
+    system: System,
+    done: Redispatch,
+    to_units: Due,
+    to_buses: Due,
+) -> tuple[Due, Due]:
+    if not system.generators.support.any():
+        return to_units, to_buses
+    paid, levy = support_and_levy(system.generators, room.grid.buses, ahead.prices, done.dispatch)
+    return to_units | {SUPPORT: paid}, to_buses | {LEVY: levy}
 
 
 def between_tsos(
     room: ControlRoom, system: System, schedule: Dispatch, day: Operation
 ) -> dict[str, Floats]:
     """The money that each party gets from the others over the day, by kind of payment."""
+    due = _for_operation(room, system, schedule, day)
+    if LEVY in day.to_buses and day.to_buses[LEVY].any():
+        first, party = room.grid.parties
+        paid = sum_by(day.to_units[SUPPORT].sum(axis=0), party[system.generators.bus], len(first))
+        due[SUPPORT_SHARING] = (
+            paid + sum_by(day.to_buses[LEVY].sum(axis=0), party, len(first))
+        ) * system.hours
+    return due
+
+
+def _for_operation(room: ControlRoom, system: System, schedule: Dispatch, day: Operation) -> Due:
     grid, rules, buses = room.grid, room.rules.sharing, system.generators.bus
     (first, party), due = grid.parties, dict[str, Floats]()
     if rules.follows_overloads and day.plan and day.departure is not None:
         # Relief is shared as planned, and those who left the plan bear the difference.
         more = (day.to_units[REDISPATCH] - day.plan.to_units[REDISPATCH]).sum(axis=0)
         borne = more.sum() * share(day.departure, np.array(day.departure.sum()))
-        due = between_tsos(room, system, schedule, day.plan)
+        due = _for_operation(room, system, schedule, day.plan)
         due[COST_SHARING] += sum_by(more - borne, party[buses], len(first)) * system.hours
         return due
     if BALANCING in day.to_units:
@@ -162,4 +198,4 @@ def _redispatch_bill(
     before, after = start.output, done.dispatch.output
     at_cost = rules.bill(system, before, after)
     local = None if done.prices is None else done.prices[:, units.bus]
-    return rules.market_bill(at_cost, after - before, system.margins, local)
+    return rules.market_bill(system, at_cost, after - before, local)

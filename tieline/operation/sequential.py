@@ -38,7 +38,7 @@ class SequentialRedispatch:
         last, waiting, gap = schedule, np.ones(len(conditions), dtype=bool), 0.0
         acted = np.zeros((len(self._areas), len(conditions)), dtype=bool)
         fallbacks: list[Fallback] = []
-        for _ in range(self.rules.rounds):
+        for turn in range(self.rules.rounds):
             for number, (area, tso) in enumerate(zip(self._areas, self._own, strict=True)):
                 watched = area[lines.from_bus] | area[lines.to_bus]
                 seen = {own: own.watching(watched) for own in set(conditions)}
@@ -55,7 +55,9 @@ class SequentialRedispatch:
                 fallbacks += [fallback for fallback in done.fallbacks if taken[fallback.period]]
             injection = last.ac_injection(units.bus, self.network)
             worst = overloads(conditions, injection).max(axis=1, initial=0.0)
-            waiting = (worst > _SECURE_MW) | ~acted.all(axis=0)
+            # Within soft limits an overload may be meant, so there the TSOs take all their turns.
+            is_firm = system.overload_penalty is None or turn + 1 < self.rules.rounds
+            waiting = ((worst > _SECURE_MW) & is_firm) | ~acted.all(axis=0)
             if units.is_intertemporal:
                 waiting[:] = waiting.any() or any(own.kind == _BROKEN for own in fallbacks)
             if not waiting.any():

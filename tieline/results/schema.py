@@ -17,8 +17,10 @@ FIGURES = {
     "action_cost": "the cost of remedial actions; part of redispatch_cost and dispatch_cost",
     "redispatch_penalty": "charges that steered the redispatch and that nobody is paid",
     "balancing_cost": "what generators get for balancing energy, reserve and imbalances, net",
+    "support_cost": "what generators get from support schemes, net; levied on consumers",
     "producer_surplus": "all that generators receive, less generation_cost",
-    "consumer_cost": "consumer_payments + redispatch_cost + balancing_cost - congestion_rent",
+    "consumer_cost": "consumer_payments + redispatch_cost + balancing_cost + support_cost "
+    "- congestion_rent",
     "demand_mwh": "demand, served or not, net of fixed infeed",
     "demand_response_mwh": "demand that found the day-ahead price too high",
     "demand_response_cost": "its worth at its own bids; part of market_cost and dispatch_cost",
@@ -30,6 +32,9 @@ FIGURES = {
     "curtailed_mwh": "wind and sun that was available and not used",
     "shed_mwh": "unserved demand",
     "spilled_mwh": "must-run output and fixed infeed that the system could not take",
+    "spilled_water_mwh": "inflow for which a reservoir had no room",
+    "overload_mwh": "how far lines stay beyond soft limits, each in its worst state",
+    "lifted_overload_mwh": "the same for the ratings of lines whose limits were lifted",
     "emergency_mwh": "help across borders where a zone could not secure its grid alone",
     "co2_t": "emissions of the final dispatch",
     "auction_gap": "the most welfare that a better selection of blocks could have added",
@@ -60,7 +65,11 @@ REPLAYED = (
 )
 
 # A result of 0.1.0 has none of these.
-ADDED = ("rights_rent", "uncongested_redispatch_mwh", "undelivered", "session_prices", "trades")
+ADDED = (
+    *("rights_rent", "uncongested_redispatch_mwh", "support_cost", "spilled_water_mwh"),
+    *("overload_mwh", "lifted_overload_mwh"),
+    *("undelivered", "session_prices", "trades", "reservoirs", "unserved", "overloads_left"),
+)
 
 INTERNAL = ("domain_inputs",)  # not for reading, so exported only by name
 
@@ -83,6 +92,10 @@ TABLES: dict[str, dict[str, str]] = {
     # Where a unit's schedule is `mw` below its `market_mw`.
     "undelivered": {"time": TIME, "generator": TEXT} | _numbers("mw"),
     "storage": {"time": TIME, "generator": TEXT} | _numbers("charge_mwh"),
+    "reservoirs": {"time": TIME, "generator": TEXT}
+    | _numbers("inflow_mw", "spill_mw", "water_value"),
+    # With the full limit that stands most in the way of serving the bus, if any does.
+    "unserved": {"time": TIME, "bus": TEXT, "mw": NUMBER} | _texts("line", "outage"),
     "flows": {"time": TIME, "line": TEXT} | _SCHEDULES,
     "link_flows": {"time": TIME, "link": TEXT} | _SCHEDULES,
     "borders": {"time": TIME}
@@ -110,6 +123,8 @@ TABLES: dict[str, dict[str, str]] = {
     "domain_inputs": {"time": TIME} | _texts("part", "json"),
     # Each line that the market's schedule overloaded, in its worst state.
     "overloads": {"time": TIME} | _texts("line", "outage") | _numbers("overload_mw"),
+    # The same after redispatch. `limit` is "firm", "soft" or "lifted".
+    "overloads_left": {"time": TIME} | _texts("line", "outage", "limit") | _numbers("overload_mw"),
     "flow_parts": {"time": TIME}
     | _texts("line", "outage")
     | _numbers("flow_mw", "allocated_mw", "internal_mw", "loop_mw", "shifter_mw"),

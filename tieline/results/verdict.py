@@ -17,6 +17,7 @@ MONEY = {
     "consumer_payments": "Consumer payments",
     "redispatch_cost": "Redispatch cost",
     "balancing_cost": "Balancing cost",
+    "support_cost": "Support",
     "congestion_rent": "Congestion rent",
     "rights_rent": "Rent of long-term rights",
     "consumer_cost": "Consumer cost",
@@ -42,6 +43,9 @@ PHYSICAL = {
     "curtailed_mwh": "Curtailed wind and sun",
     "shed_mwh": "Unserved demand",
     "spilled_mwh": "Spilled output",
+    "spilled_water_mwh": "Spilled water",
+    "overload_mwh": "Overload beyond soft limits",
+    "lifted_overload_mwh": "Overload on lines without limits",
     "emergency_mwh": "Emergency help",
     "max_overload_mw": "Largest overload left",
     "co2_t": "CO2",
@@ -51,8 +55,11 @@ LABELS = MONEY | PHYSICAL
 CONGESTION_ONLY = 'To relieve congestion only, set redispatch.priority = "volume".'
 
 _UNITS = {"mwh": "MWh", "mw": "MW", "t": "t"}
+_MOST_NAMED = 5
+_BY_LINE = {"max_overload_mw": "overload_by_line", "lifted_overload_mwh": "lifted_by_line"}
 _ALARMS = {
     "max_overload_mw": "The grid is not secure: after redispatch a line is overloaded by {} MW.",
+    "lifted_overload_mwh": "Lines whose limits were lifted carry {} MWh beyond their ratings.",
     "shed_mwh": "{} MWh of demand was not served.",
     "spilled_mwh": "{} MWh of must-run output and fixed infeed was spilled.",
     "emergency_mwh": "Zones that could not secure their grid alone took {} MWh of emergency help.",
@@ -103,7 +110,8 @@ def headline(summary: Summary) -> list[str]:
     """The figures of money that a reader sees first."""
     balancing = ["balancing_cost"] * bool(summary["balancing_cost"] or summary["balancing_mwh"])
     rents = ["congestion_rent", *["rights_rent"] * bool(summary.get("rights_rent"))]
-    return ["consumer_cost", "generation_cost", *rents, "redispatch_cost", *balancing]
+    support = ["support_cost"] * bool(summary.get("support_cost"))
+    return ["consumer_cost", "generation_cost", *rents, "redispatch_cost", *balancing, *support]
 
 
 def who_pays(summary: Summary) -> list[str]:
@@ -114,9 +122,10 @@ def who_pays(summary: Summary) -> list[str]:
     for key, sign, what in (
         ("redispatch_cost", 1, "for redispatch"),
         ("balancing_cost", 1, "for balancing"),
+        ("support_cost", 1, "for support"),
         ("congestion_rent", -1, "of congestion rent"),
     ):
-        if amount := round(sign * (summary[key] or 0), 2):
+        if amount := round(sign * (summary.get(key) or 0), 2):
             terms.append(f"{'plus' if amount > 0 else 'less'} {number(abs(amount))} {what}")
     rights = summary.get("rights_rent")
     tariffs = " TSOs pass their costs and the rent on through tariffs." * (len(terms) > 1)
@@ -153,9 +162,9 @@ def replays(summary: Summary) -> list[tuple[str, ...]]:
 def warnings(summary: Summary) -> list[str]:
     """What a reader must know before quoting the figures."""
     found = [
-        sentence.format(number(summary[figure]))
+        sentence.format(number(summary[figure])) + _where(summary, figure)
         for figure, sentence in _ALARMS.items()
-        if (summary[figure] or 0) >= NEGLIGIBLE
+        if (summary.get(figure) or 0) >= NEGLIGIBLE
     ]
     found += [
         f"A fallback applied in {periods:,} of {count(summary['periods'], 'period')}: {kind}."
@@ -174,6 +183,25 @@ def warnings(summary: Summary) -> list[str]:
     return found + [f"{key} has no finite value." for key in FIGURES if summary.get(key, 0) is None]
 
 
+def _where(summary: Summary, figure: str) -> str:
+    """The places behind an alarm, the largest first."""
+
+    def listed(mwh: Mapping[str, float]) -> str:
+        named = [f"{name} ({number(own)} MWh)" for name, own in list(mwh.items())[:_MOST_NAMED]]
+        return ", ".join(named) + f" and {len(mwh) - _MOST_NAMED:,} more" * (len(mwh) > _MOST_NAMED)
+
+    if figure != "shed_mwh":
+        lines = summary.get(_BY_LINE.get(figure, ""))
+        return f" Lines: {listed(lines)}." if lines else ""
+    buses, lines = summary.get("unserved_by_bus"), dict(summary.get("unserved_by_line", {}))
+    unblocked = lines.pop("", 0.0)
+    return (
+        f" Buses: {listed(buses or {})}." * bool(buses)
+        + f" Full lines in the way: {listed(lines)}." * bool(lines)
+        + f" No line was in the way of {number(unblocked)} MWh." * bool(unblocked)
+    )
+
+
 def _uncongested(summary: Summary) -> str:
     if (energy := summary.get("uncongested_redispatch_mwh") or 0) < 100 * NEGLIGIBLE:
         return ""
@@ -190,6 +218,8 @@ def notes(summary: Summary) -> list[str]:
             f"N-1 leaves out {count(len(lines), 'line')} whose loss splits the grid: "
             f"{', '.join(lines[:10])}{more}."
         )
+    if (spilled := summary.get("spilled_water_mwh") or 0) >= NEGLIGIBLE:
+        found.append(f"Reservoirs spilled {number(spilled)} MWh of their inflow.")
     if summary.get("priority") == "volume" and (idle := _uncongested(summary)):
         found.append(
             f"{idle} It keeps units and stores within their limits, or makes up for energy that "

@@ -55,7 +55,7 @@ class Assembly:
                 self._out, overwrite=self._overwrite, timezone=case.times.tz, scratch=scratch
             )
         )
-        for table in tabulation.case_tables(case):
+        for table in tabulation.case_tables(self._inputs):
             writer.append(*table)
         return writer
 
@@ -107,6 +107,9 @@ def _figures(totals: list[Totals]) -> dict[str, Any]:
         name: combined(name, [own.figures[name] for own in totals]) for name in totals[0].figures
     }
     figures["fallbacks"] = counted("fallbacks")
+    for key in sorted({key for own in totals for key in own.places}):
+        mwh = pd.DataFrame([own.places.get(key, {}) for own in totals]).sum()
+        figures[key] = mwh.sort_index().sort_values(ascending=False, kind="stable").to_dict()
     if replayed := [own.replayed for own in totals if own.replayed is not None]:
         certain = [own.certain for own in totals if own.certain is not None]
         figures["replays"] = replay_summary(np.sum(replayed, axis=0), np.sum(certain, axis=0))

@@ -32,6 +32,7 @@ from tieline.tabulation import tables as tabulation
 from tieline.tabulation.accounts import Ledger, accounts_of
 from tieline.tabulation.assessment import Assessment
 from tieline.tabulation.capacity import Table
+from tieline.tabulation.shortfalls import places_of, shortfall_tables
 
 DAYS = 16
 T = TypeVar("T")
@@ -49,6 +50,7 @@ class Totals:
     replayed: Floats | None = None  # (draws, figures)
     certain: Floats | None = None  # the figures with neither errors nor margins for them
     replay_fallbacks: dict[str, int] = field(default_factory=dict)
+    places: dict[str, dict[str, float]] = field(default_factory=dict)  # of shortfalls, in MWh
 
     @classmethod
     def read(cls, text: str) -> "Totals":
@@ -111,7 +113,8 @@ def tabulated(inputs: Inputs, chunk: Chunk, cache: Cache) -> Checkpoint:
     pages, more = chunk.main.pages[: chunk.days], dict[str, Any]()
     with _threads().limit(limits=1):
         run = Assessment(inputs, pages)
-        rows = [*tabulation.period_tables(run, cache)]
+        rows = [*tabulation.period_tables(run, cache), *shortfall_tables(run)]
+        more["places"] = places_of(rows, run.hours)
         log = [own for own in chunk.main.log if own.day.number <= pages[-1].day.number]
         rows.append(tabulation.messages_table(log))
         if benchmark := chunk.benchmark.pages[: chunk.days]:

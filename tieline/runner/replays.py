@@ -11,9 +11,18 @@ from scipy import special
 from tieline.agents.addresses import GENERATOR, SUPPLIER, TSO
 from tieline.agents.entries import BALANCED, REDISPATCHED, Operated
 from tieline.agents.messages import Metering, UnitSchedule
+from tieline.agents.tso.delivery import declared
 from tieline.arrays import MW, Floats, share
 from tieline.grid.system import Dispatch, System
-from tieline.market.settlement import ACTIONS, BALANCING, IMBALANCE, REDISPATCH, RESERVE, UPKEEP
+from tieline.market.settlement import (
+    ACTIONS,
+    BALANCING,
+    IMBALANCE,
+    REDISPATCH,
+    RESERVE,
+    SUPPORT,
+    UPKEEP,
+)
 from tieline.operation.balancing import metered_demand, wanted
 from tieline.operation.control_room import ControlRoom
 from tieline.operation.delivery import Operation, operate
@@ -68,7 +77,9 @@ class Replays:
         )
         series = available, wanted(demand, lived.declined), rules.lost_load_cost, day.hours
         margins = gathered(page.every(UnitSchedule), "margins", np.arange(len(units)))
-        system = System(units, *series, lived.states[0], margins=margins, times=day.local_times)
+        plants = declared(lived.units[0], np.arange(len(units)), page.every(UnitSchedule))
+        system = System(plants, *series, lived.states[0], margins=margins, times=day.local_times)
+        system = replace(system, overload_penalty=rules.overload_penalty)
         done = operate(self._room, page[Operated].ahead, system, metered)
 
         kept = (own for own in page.entries if not _is_of_delivery(own))
@@ -84,7 +95,7 @@ class Replays:
 
 def _is_of_delivery(entry: object) -> bool:
     if isinstance(entry, Payment):
-        return entry.kind in (BALANCING, IMBALANCE, RESERVE, REDISPATCH, ACTIONS)
+        return entry.kind in (BALANCING, IMBALANCE, RESERVE, REDISPATCH, ACTIONS, SUPPORT)
     return isinstance(entry, Operated | Metering | Activation | Fallback)
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from tieline.agents.day_ahead import DAY_AHEAD, USUAL_GATE
 from tieline.agents.design import Additions, Design, OperatingData
+from tieline.arrays import MW
 from tieline.errors import InputError
 from tieline.grid.case import Case
 from tieline.grid.network import Network
+from tieline.scenarios.changes.lines import lift_limits_below
 from tieline.scenarios.checks.refusals import require_runnable
 from tieline.scenarios.checks.unused_settings import unused_settings
 from tieline.scenarios.keys.loading import with_case_name
@@ -20,6 +22,7 @@ from tieline.scenarios.operating_data.contingencies_and_actions import equip
 from tieline.scenarios.operating_data.tables import operating_data_of
 from tieline.scenarios.rules.capacity import remedial_rules, shift_key_notes
 from tieline.scenarios.rules.design import design_of
+from tieline.scenarios.rules.plants import with_plants
 from tieline.scenarios.rules.uncertainty import uncertainty_notes
 from tieline.simulation.state.fingerprint import code_and_attributes, digest
 from tieline.simulation.state.ownership import classes_in, detached
@@ -40,6 +43,7 @@ class Inputs:
     spare_additions: Additions  # for the run's twins, which share no variable with it
     code_hash: str  # of the user's objects as they were given
     answers: str = ""  # a hash of the decisions that were made by hand
+    lifted: MW | None = None  # (before and after an outage, lines): limits that were lifted
 
     @property
     def left_out(self) -> list[str]:
@@ -87,7 +91,11 @@ def inputs_of(
     case = replace(source, availability=source.availability.without_defaults())
     lines, scale = case.lines, scenario.grid.line_scale
     limits = {name: getattr(lines, name) * scale for name in ("limit_mw", "emergency_limit_mw")}
-    case = replace(case, lines=replace(lines, **limits))
+    case, rated = replace(case, lines=replace(lines, **limits)), None
+    if voltage := scenario.grid.lift_limits_below_kv:
+        low = lines.voltage_kv < voltage
+        rated = np.where(low, list(limits.values()), np.inf)
+        case = lift_limits_below(case, voltage, notes)
     uses_actions = remedial_rules(scenario).uses_actions
     chosen = choices_of("tso", case.buses.tso, scenario.grid, scenario.tso)
     case, contingencies, actions = equip(
@@ -99,22 +107,32 @@ def inputs_of(
         )
     own = np.nan_to_num(case.lines.temporary_factor, nan=scenario.grid.temporary_factor)
     case = replace(case, lines=replace(case.lines, temporary_factor=own))
-    units = case.generators
-    unused = np.where(units.is_wind_or_sun & ~units.is_store, scenario.market.curtailment_cost, 0.0)
-    case = replace(case, generators=replace(units, curtailment_cost=unused))
+    days = _days(scenario, case)
+    run = slice(days[0].window.start, days[-1].window.stop)
+    case = with_plants(scenario, case, run, notes)
     operating = operating_data_of(case, contingencies, actions, scale)
     network = Network(len(case.buses), case.lines, case.links)
     scenario = with_case_name(scenario)
     notes += _notes(scenario, case, network)
-    days = _days(scenario, case)
-    design = design_of(scenario, case, operating)
-    require_runnable(scenario, case, operating, slice(days[0].window.start, days[-1].window.stop))
+    design = design_of(scenario, case, operating, days)
+    require_runnable(scenario, case, operating, run)
     notes += uncertainty_notes(scenario, case, design) + unused_settings(scenario, case, design)
     notes += shift_key_notes(case, design)
     added = additions or Additions()
     spare, code = detached(added) if added else added, _code_hash(scenario, added)
     return Inputs(
-        scenario, case, operating, network, days, design, notes, source, added, spare, code
+        scenario,
+        case,
+        operating,
+        network,
+        days,
+        design,
+        notes,
+        source,
+        added,
+        spare,
+        code,
+        lifted=rated,
     )
 
 
@@ -167,6 +185,11 @@ def _notes(scenario: Scenario, case: Case, network: Network) -> list[str]:
         )
     if capacity.ntc_mw is not None and capacity.method != "ntc" and not capacity.outside:
         notes.append('capacity.ntc_mw has no effect, as capacity.method is not "ntc".')
+    if penalty := scenario.grid.overload_penalty:
+        notes.append(
+            f"Line limits are soft: each MWh of overload counts {penalty:g} in the base case, in a "
+            "nodal market and in redispatch. Nobody is paid that, and it is in no cost."
+        )
     if dear := int(np.sum(case.generators.cost > scenario.market.lost_load_cost)):
         notes.append(f"Generators that cost more than market.lost_load_cost: {dear}.")
     return notes

@@ -14,10 +14,11 @@ from tieline.agents.entries import BALANCED, REDISPATCHED, Calculated, Cleared, 
 from tieline.agents.messages import DemandSchedule, Metering, UnitSchedule
 from tieline.arrays import MW, Floats, Mask, Text
 from tieline.errors import SolverError
+from tieline.grid.case import Generators
 from tieline.grid.costs import true_cost
 from tieline.grid.opf.rules import Countertrading
 from tieline.grid.security.conditions import flows_under
-from tieline.grid.security.verification import check_flows
+from tieline.grid.security.verification import Loading, check_flows
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch, System
 from tieline.operation.balancing import wanted
@@ -56,8 +57,9 @@ class Assessment:
         self.declined, self.declined_worth = map(self._of_buses, ("declined", "declined_worth"))
         # What was sold and bought in the auction, whether or not it could be scheduled.
         self.market = replace(self.scheduled, output=self.scheduled.output + self.undelivered)
-        lost_load_cost = inputs.design.region.lost_load_cost
-        self.system = System(case.generators, *self.actual, lost_load_cost, self.hours)
+        region = inputs.design.region
+        system = System(case.generators, *self.actual, region.lost_load_cost, self.hours)
+        self.system = replace(system, overload_penalty=region.overload_penalty)
         self.wanted = wanted(self.system.demand, self.declined)
         self.prices = self.joined(lambda page: page[Cleared].outcome.prices)
 
@@ -155,10 +157,47 @@ class Assessment:
 
     def cost(self, dispatch: Dispatch) -> Floats:
         """(periods, generators), per hour."""
-        units, days = self.system.generators, zip(self.spans, self.states, strict=True)
-        return np.vstack(
-            [true_cost(units, dispatch.output[at], own, self.hours) for at, own in days]
+        return self.by_day(
+            lambda units, state, at: true_cost(units, dispatch.output[at], state, self.hours)
         )
+
+    @cached_property
+    def units(self) -> list[Generators]:
+        """On each day, at true cost."""
+        return [self.inputs.design.daily.on(page.day.window) for page in self.pages]
+
+    def by_day(self, work: Callable[[Generators, UnitState, slice], Floats]) -> Floats:
+        """Each day's rows, from its units, their state at its start, and its periods."""
+        return np.vstack(list(map(work, self.units, self.states, self.spans)))
+
+    @cached_property
+    def levels(self) -> Floats:
+        """(periods, generators): MWh in store after each period."""
+        return self.by_day(
+            lambda units, state, at: state.charges(units, self.final.output[at], self.hours)
+        )
+
+    @cached_property
+    def spills(self) -> MW:
+        """(periods, generators): the inflow that found no room."""
+        if self.inputs.case.inflow is None:
+            return np.zeros(self.final.output.shape)
+        return self.by_day(
+            lambda units, state, at: state.spills(units, self.final.output[at], self.hours)
+        )
+
+    @cached_property
+    def on_lifted_lines(self) -> Loading | None:
+        """The final dispatch against the limits that the scenario lifted."""
+        if (rated := self.inputs.lifted) is None:
+            return None
+        case, network = self.inputs.case, self.inputs.network
+        rated = np.pad(
+            rated, [(0, 0), (0, len(case.lines) - rated.shape[1])], constant_values=np.inf
+        )
+        each = {own: own.rated(*rated) for own in set(self.conditions)}
+        injection = self.final.ac_injection(case.generators.bus, network)
+        return check_flows([each[own] for own in self.conditions], injection)
 
     @cached_property
     def totals(self) -> dict[str, Floats]:
@@ -174,7 +213,7 @@ class Assessment:
         money = {name: paid / self.hours for name, paid in money_figures(self.pages).items()}
         money["producer_surplus"] = money.pop("producer_revenue") - generation_cost
         short_of_must_run = np.minimum(units.must_run_mw, system.available) - final.output.clip(0)
-        unused_infeed = final.served - system.demand
+        unused_infeed, lifted = final.served - system.demand, self.on_lifted_lines
         per_hour = {
             "market_cost": self.cost(market).sum(axis=1)
             + system.lost_load_cost * self.shortage
@@ -196,6 +235,9 @@ class Assessment:
             "shed_mwh": shed,
             "spilled_mwh": short_of_must_run.clip(0).sum(axis=1)
             + unused_infeed.clip(0).sum(axis=1),
+            "spilled_water_mwh": self.spills.sum(axis=1),
+            "overload_mwh": self.after.overload.sum(axis=1) * (system.overload_penalty is not None),
+            "lifted_overload_mwh": 0 * shed if lifted is None else lifted.overload.sum(axis=1),
             "emergency_mwh": helped - 2 * traded,
             "countertrade_mwh": traded,
             "balancing_mwh": np.abs(self.balanced.output - self.metered.output).sum(axis=1),
@@ -217,7 +259,23 @@ class Assessment:
             Fallback(period, kind, f"{mw:,.3f} MW {what}")
             for period, kind, mw, what in self.last_resorts()
         ]
-        return sorted(self.reported + resorts, key=lambda fallback: fallback.period)
+        return sorted(
+            self.reported + resorts + self.missed_levels, key=lambda fallback: fallback.period
+        )
+
+    @property
+    def missed_levels(self) -> list[Fallback]:
+        """The stores that end the run below their final levels."""
+        units = self.units[-1]
+        if np.isnan(units.final_mwh).all():
+            return []
+        short, last = units.final_mwh - self.levels[-1], len(self.times) - 1
+        return [
+            Fallback(
+                last, "final level missed", f'"{units.id[at]}" ends {short[at]:,.3f} MWh short'
+            )
+            for at in np.flatnonzero(short > 10 * NOTICEABLE_MW)
+        ]
 
     @property
     def reported(self) -> list[Fallback]:

@@ -40,6 +40,7 @@ def money_figures(pages: Sequence[Page]) -> dict[str, Floats]:
         "redispatch_cost": redispatch + action_cost,
         "action_cost": action_cost,
         "balancing_cost": paid_by(TSO, GENERATOR, kinds.BALANCING, kinds.IMBALANCE, kinds.RESERVE),
+        "support_cost": paid_by(TSO, GENERATOR, kinds.SUPPORT),
         "producer_revenue": received([GENERATOR]),
         "consumer_cost": received({key[0] for key in net} - set(CONSUMERS_SIDE)),
     }

@@ -8,11 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from tieline.agents.entries import Calculated, Cleared
+from tieline.agents.messages import UnitSchedule
+from tieline.agents.tso.delivery import declared
 from tieline.arrays import Floats, Text, share, sum_by
-from tieline.grid.case import Case
+from tieline.grid.costs import fuel_costs
 from tieline.market.book import Book, Clearing
 from tieline.market.orders import SELL
 from tieline.market.reasons import block_reasons, complex_reasons
+from tieline.scenarios.inputs import Inputs
 from tieline.simulation.cache import Cache
 from tieline.simulation.journal import Payment
 from tieline.simulation.mailboxes import Logged
@@ -25,8 +28,13 @@ from tieline.tabulation.prices import price_tables
 from tieline.tabulation.sessions import session_tables
 
 
-def case_tables(case: Case) -> Iterator[Table]:
+def case_tables(inputs: Inputs) -> Iterator[Table]:
+    """A unit's cost includes the mean cost of its fuel and CO2 over the run."""
+    case, daily = inputs.case, inputs.design.daily
     buses, lines, units = case.buses, case.lines, case.generators
+    if daily.fuel_prices:
+        days = [fuel_costs(units, daily.fuel_prices, day.window).sum(axis=0) for day in inputs.days]
+        units = units.costlier(np.sum(days, axis=0) / (daily.run.stop - daily.run.start))
     yield "buses", {"bus": buses.id} | _columns(buses, "zone", "tso", "x", "y")
     for key, own, more in (("line", lines, ["emergency_limit_mw"]), ("link", case.links, [])):
         ends = {"from_bus": buses.id[own.from_bus], "to_bus": buses.id[own.to_bus]}
@@ -58,9 +66,8 @@ def period_tables(run: Assessment, cache: Cache) -> Iterator[Table]:
     yield long("demand", "zone", zones, demand_mw=by_zone(run.system.demand), **served)
     yield long("dispatch", "generator", case.generators.id, **both(market.output, final.output))
     units, stores = case.generators, case.generators.is_store
-    days = zip(run.states, run.spans, strict=True)
-    charge = np.vstack([state.charges(units, final.output[at], run.hours) for state, at in days])
-    yield long("storage", "generator", units.id[stores], charge_mwh=charge[:, stores])
+    yield long("storage", "generator", units.id[stores], charge_mwh=run.levels[:, stores])
+    yield from _reservoirs(run)
     yield long("flows", "line", case.lines.id, **both(run.market_flow, run.after.flow))
     yield long("link_flows", "link", case.links.id, **both(market.link_flow, final.link_flow))
 
@@ -109,6 +116,25 @@ def messages_table(log: Sequence[Logged]) -> Table:
 
 def _columns(table: Any, *names: str) -> dict[str, Any]:
     return {name: getattr(table, name) for name in names}
+
+
+def _reservoirs(run: Assessment) -> Iterator[Table]:
+    case, forecaster = run.inputs.case, run.inputs.design.forecaster
+    fed = case.inflow.items if case.inflow else np.zeros(0, dtype=np.intp)
+    if len(own := np.union1d(fed, forecaster.reservoirs) if forecaster else fed):
+        inflow = run.by_day(lambda units, _, at: units.inflow(at.stop - at.start))
+        every = np.arange(len(case.generators))
+        days = [declared(case.generators, every, page.every(UnitSchedule)) for page in run.pages]
+        value = np.repeat(
+            [units.water_value for units in days], [page.day.periods for page in run.pages], axis=0
+        )
+        series = {"inflow_mw": inflow, "spill_mw": run.spills, "water_value": value}
+        yield run.long(
+            "reservoirs",
+            "generator",
+            case.generators.id[own],
+            **{k: v[:, own] for k, v in series.items()},
+        )
 
 
 def _blocks(run: Assessment) -> Iterator[Table]:

@@ -126,15 +126,14 @@ class Coordinator(Agent):
             sent = yield from self.collect(AreaState, day, self.tsos)
             metered = _merged(sent, ahead.schedule.link_flow)
         outlooks = [message.model.outlook for message in sent]
-        system = replace(
-            room.grid.system(outlooks, self.rules.lost_load_cost, day), margins=margins
-        )
+        terms = self.rules.lost_load_cost, day, self.rules.overload_penalty
+        system = replace(room.grid.system(outlooks, *terms), margins=margins)
         done = operate(room, ahead, system, metered)
         self.propose(day, room, outlooks, system, done)
 
         answers = yield from self.collect(RedispatchDecision, day, self.tsos)
         if any(answer.moves is not None for answer in answers):
-            done = revised(room, system, done, _own_moves(outlooks, answers))
+            done = revised(room, ahead, system, done, _own_moves(outlooks, answers))
             self.propose(day, room, outlooks, system, done)
         return system, done
 

@@ -71,7 +71,9 @@ class Calculation:
         self.office, self.tsos, self.desk, self.day = office, tsos, desk, day
         self.outlooks, self.trade, self.rules = outlooks, trade, desk.rules.calculation
         self.ratings = desk.grid.ratings(outlooks)
-        self.system = desk.grid.system(outlooks, desk.rules.lost_load_cost, day)
+        self.system = desk.grid.system(
+            outlooks, desk.rules.lost_load_cost, day, desk.rules.overload_penalty
+        )
         self.memory = memory
         self.errors_lag: int | None = None  # days back to the last flow errors that were used
         self.settings: tuple[Setting, ...] = ()  # the actions of the base case or the nodal market

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tieline.agents.messages.words import count, energy, moves
 from tieline.arrays import MW, Floats, Index, Prices, Text
 from tieline.capacity.areas import IndividualGridModel
+from tieline.grid.case import Generators
 from tieline.grid.state import UnitState
 from tieline.grid.system import Dispatch
 from tieline.simulation.journal import Payment
@@ -34,6 +35,7 @@ class UnitSchedule(Schedule):
     undelivered: MW  # sold and not scheduled, or the reverse if negative
     reserve: MW | None = None
     margins: Prices | None = None  # (up and down, periods, units): its bids beyond their costs
+    units: Generators | None = None  # with the costs that it declares, if days differ in those
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tieline.agents.addresses import COORDINATOR, EXCHANGE, GENERATOR
 from tieline.agents.messages import (
+    AuctionResult,
     FinalCapacity,
     MarketOutcome,
     Schedule,
@@ -29,14 +30,18 @@ from tieline.bidding.conduct import (
     chosen_mark_up,
     learnt,
 )
-from tieline.bidding.forecast import OWN_STRATEGY, REMEMBERED_DAYS, forecast_prices, usual_price
+from tieline.bidding.forecast import OWN_STRATEGY, REMEMBERED_DAYS, forecast_prices
+from tieline.bidding.hydro.water_values import Season
 from tieline.bidding.offers import Offer, UnitProspect
 from tieline.bidding.portfolio import Portfolio, deliver
 from tieline.capacity.areas import Fleet
 from tieline.grid.case import Generators, Series
 from tieline.grid.costs import true_cost
+from tieline.grid.daily import DailyUnits
 from tieline.grid.opf.rules import RedispatchRules
 from tieline.grid.state import UnitState
+from tieline.grid.support import as_bid, less_support
+from tieline.grid.water import has_layers, with_water_cost
 from tieline.grid.weather import Weather
 from tieline.market.orders import SELL, Acceptance
 from tieline.operation.balancing import BalancingRules
@@ -50,11 +55,13 @@ _INTERTEMPORAL, _ADAPTIVE = "stores, ramps or commitment", "bidders who learn or
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """A company's units, with their weather and their planned outages."""
+    """A company's units, with their weather, their planned outages and its outlook."""
 
-    units: Generators
+    daily: DailyUnits
     weather: Weather
     outages: Series
+    season: Season | None  # its plan for its reservoirs
+    usual_price: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +91,13 @@ class GeneratingCompany(Participant[UnitProspect]):
         foresight: Mapping[int, Expectation],
     ) -> None:
         """`foresight` has, by the day's number, the local prices that it knows in advance."""
-        self.units, self.outages = plant.units, plant.outages
+        self.units, self.outages = plant.daily.units, plant.outages
+        self.daily, self.season = plant.daily, plant.season
         self.portfolio, self.conduct, self.foresight = self.adopt(portfolio), conduct, foresight
-        self.has_series = np.isin(np.arange(len(plant.units)), plant.weather.series.items)
-        is_tied, is_own = plant.units.is_intertemporal, self.portfolio is not portfolio
+        self.has_series = np.isin(np.arange(len(self.units)), plant.weather.series.items)
+        is_tied, is_own = self.units.is_intertemporal, self.portfolio is not portfolio
         reason = _INTERTEMPORAL * is_tied or OWN_STRATEGY * is_own
-        self.connect(connections, contract, plant.weather, usual_price(plant.units), reason)
+        self.connect(connections, contract, plant.weather, plant.usual_price, reason)
 
         learns = conduct.behaviour == LEARNING
         observes = conduct.behaviour == INC_DEC and conduct.observes
@@ -99,24 +107,41 @@ class GeneratingCompany(Participant[UnitProspect]):
             self.remember("local prices", REMEMBERED_DAYS, _ADAPTIVE) if observes else None
         )
         self._stances: dict[Day, _Stance] = {}
+        self._planned: dict[Day, Generators] = {}
+
+    def units_on(self, day: Day) -> Generators:
+        """At the day's true costs, and with the water values of its seasonal plan for that day."""
+        if day not in self._planned:
+            units = self.daily.on(day.window)
+            self._planned[day] = self.season.valued(units, day.number) if self.season else units
+        return self._planned[day]
 
     def power(self, day: Day, weather: Floats) -> MW:
         return weather * (1 - self.outages.window(day.window)) * self.units.capacity_mw
 
     def forecast(self, day: Day, expected: MW, rows: Index) -> UnitForecast:
-        fleet = Fleet(self.connections.items, self.units, self.has_series, expected)
+        """It declares the costs that it expects to bid, and its reservoirs' last known levels."""
+        units, rules = self.units_on(day), self.contract.terms.rules
+        if self.season and self.unit_states and (state := self.unit_states.last()) is not None:
+            units = replace(
+                units, initial_mwh=np.where(has_layers(units), state.charge, units.initial_mwh)
+            )
+        units = with_water_cost(as_bid(units, rules.min_price, rules.max_price), units.initial_mwh)
+        fleet = Fleet(self.connections.items, units, self.has_series, expected)
         return UnitForecast(day, fleet.take(rows))
 
     def prospect(self, day: Day, place: Index, expected: MW, prices: Prices) -> UnitProspect:
         state = self.unit_states.before(day, 1) if self.unit_states else None
-        own = self.units, UnitState.initial(self.units) if state is None else state
-        terms = self.contract.terms
-        return UnitProspect(self.units.id, place, expected, prices, day.hours, terms, *own)
+        own = self.units_on(day), UnitState.initial(self.units) if state is None else state
+        terms, outlook = self.contract.terms, None
+        if self.season:
+            outlook = self.season.outlook.prices, self.season.demand(len(self.units), day.number)
+        return UnitProspect(self.units.id, place, expected, prices, day.hours, terms, *own, outlook)
 
     def seen(self, day: Day, prospect: UnitProspect) -> dict[str, Any]:
         where = self.connections
         return {
-            "units": units_table(self.units, bus=where.bus_id, zone=where.zone),
+            "units": units_table(prospect.units, bus=where.bus_id, zone=where.zone),
             "state": ByItem("unit", prospect.id, vars(prospect.state)),
             "available": ByPeriod(day, "unit", prospect.id, prospect.available),
         } | self.price_forecast(day, prospect, "unit")
@@ -144,34 +169,39 @@ class GeneratingCompany(Participant[UnitProspect]):
         free = (steps.side == SELL) & (steps.price > self.contract.terms.rules.min_price)
         return free & ~(units.is_wind_or_sun | units.is_store)[offer.step_item]
 
-    def margins(self, day: Day, rules: RedispatchRules) -> Prices:
+    def margins(self, day: Day, units: Generators, rules: RedispatchRules) -> Prices:
         """(up and down, periods, units): its bids for redispatch, beyond their costs."""
         stance = self._stances[day]
-        marked_up = stance.mark_up * np.abs(self.units.cost) + np.zeros((2, day.periods, 1))
+        marked_up = stance.mark_up * np.abs(units.costs) + np.zeros((2, day.periods, 1))
         if stance.expectation is None:
             return marked_up
-        return np.maximum(marked_up, stance.expectation.margins(self.units, day.local_times, rules))
+        return np.maximum(marked_up, stance.expectation.margins(units, day.local_times, rules))
 
     def schedules(
-        self, day: Day, bid: Bid[UnitProspect], accepted: Acceptance, reserve: MW | None
+        self, day: Day, bid: Bid[UnitProspect], accepted: Acceptance, result: AuctionResult
     ) -> Waiting[list[Schedule]]:
-        prospect, shape, margins = bid.prospect, bid.prospect.available.shape, None
-        held = None
-        if reserve is not None:
+        shape, margins, held = bid.prospect.available.shape, None, None
+        sold = bid.offer.sold(accepted, *shape)
+        prospect = replace(bid.prospect, units=_declared(bid.prospect, sold, result.prices))
+        if (reserve := result.reserve) is not None:
             in_steps = replace(Acceptance.nothing(bid.offer.orders), steps=reserve)
             held = bid.offer.sold(in_steps, *shape)
-        plan = deliver(prospect, bid.offer.sold(accepted, *shape), held)
+        plan = deliver(prospect, sold, held)
         self.record(day, *plan.fallbacks)
         if market := self.contract.redispatch_market:
             shown = ByPeriod(day, "unit", prospect.id, plan.output), self.seen(day, prospect)
-            question = RedispatchBidsQuestion("redispatch_bids", self.margins(day, market), *shown)
+            question = RedispatchBidsQuestion(
+                "redispatch_bids", self.margins(day, prospect.units, market), *shown
+            )
             margins = yield from self.ask(day, question)
         schedules: list[Schedule] = []
         for rows in self.rows_by_tso.values():
             power = plan.output[:, rows], prospect.available[:, rows]
             left = prospect.state.take(rows), plan.undelivered[:, rows]
-            bids = (None if own is None else own[..., rows] for own in (held, margins))
-            schedules.append(UnitSchedule(day, self.connections.items[rows], *power, *left, *bids))
+            kept, asked = (None if own is None else own[..., rows] for own in (held, margins))
+            costs = None if prospect.units is self.units else prospect.units.take(rows)
+            items = self.connections.items[rows]
+            schedules.append(UnitSchedule(day, items, *power, *left, kept, asked, costs))
         return schedules
 
     def metered(self, rules: BalancingRules, schedule: Schedule, actual: MW, rows: Index) -> MW:
@@ -180,13 +210,14 @@ class GeneratingCompany(Participant[UnitProspect]):
 
     def operate(self, day: Day, bid: Bid[UnitProspect], power: MW) -> Process:
         state, choice = bid.prospect.state, self._stances.pop(day).choice
+        units = self._planned.pop(day)
         if self.unit_states:
-            self.unit_states.write(day, state.after(self.units, power, day.hours))
+            self.unit_states.write(day, state.after(units, power, day.hours))
         if self.local_prices:
             yield from self.observe(day)
         yield self.collect(Statement, day, [EXCHANGE, *self.rows_by_tso])
         if self.experience and choice is not None:
-            cost = true_cost(self.units, power, state, day.hours).sum() * day.hours
+            cost = true_cost(units, power, state, day.hours).sum() * day.hours
             profit = self.balance(day) - cost
             self.experience.write(day, learnt(self.experience.newest(), choice, profit))
 
@@ -199,3 +230,12 @@ class GeneratingCompany(Participant[UnitProspect]):
             seen = Expectation.of(local, spot, node).at(self.connections.bus)
             entry = day.time_of_day, np.hstack([seen.local, seen.premium])
             self.local_prices.write(day, entry, self.clock_at(day, DELIVERED))
+
+
+def _declared(day: UnitProspect, sold: MW, prices: Prices) -> Generators:
+    """The units with what a MWh more or less costs their owner after the auction: its true cost,
+    less its support, plus the value of its water."""
+    units = less_support(day.units, prices[:, day.zone])
+    if not has_layers(units).any():
+        return units
+    return with_water_cost(units, day.state.charges(units, sold, day.hours)[-1])

@@ -106,7 +106,7 @@ class Participant(Agent, Generic[P]):
             self.past_prices.write(day, (day.time_of_day, result.prices[:, bid.prospect.zone]))
         yield self.until(day, SCHEDULES)
         accepted = result.acceptance or Acceptance.nothing(bid.offer.orders)
-        schedules = yield from self.schedules(day, bid, accepted, result.reserve)
+        schedules = yield from self.schedules(day, bid, accepted, result)
         power = np.zeros_like(expected)
         for (tso, rows), schedule in zip(self.rows_by_tso.items(), schedules, strict=True):
             self.send(tso, schedule)
@@ -168,7 +168,7 @@ class Participant(Agent, Generic[P]):
         return None
 
     def schedules(
-        self, day: Day, bid: Bid[P], accepted: Acceptance, reserve: MW | None
+        self, day: Day, bid: Bid[P], accepted: Acceptance, result: AuctionResult
     ) -> Waiting[list[Schedule]]:
         """One for each of its TSOs."""
         raise NotImplementedError

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tieline.agents.addresses import SUPPLIER
-from tieline.agents.messages import DemandForecast, DemandSchedule, Schedule
+from tieline.agents.messages import AuctionResult, DemandForecast, DemandSchedule, Schedule
 from tieline.agents.participants.participant import Bid, Connections, Contract, Participant
 from tieline.arrays import MW, Index, Prices
 from tieline.bidding.demand import declined
@@ -53,7 +53,7 @@ class Supplier(Participant[Prospect]):
         return checked(self.strategy.offer(prospect), prospect, self.strategy)
 
     def schedules(
-        self, day: Day, bid: Bid[Prospect], accepted: Acceptance, reserve: MW | None
+        self, day: Day, bid: Bid[Prospect], accepted: Acceptance, result: AuctionResult
     ) -> Waiting[list[Schedule]]:
         yield from ()  # it has nothing to decide
         expected, items = bid.prospect.available, self.connections.items

@@ -34,7 +34,7 @@ from tieline.agents.messages import (
 from tieline.agents.questions.capacity import GridModelQuestion, MarginsQuestion, NtcQuestion
 from tieline.agents.questions.redispatch import RedispatchQuestion
 from tieline.agents.questions.validation import OwnCnecs, ValidationQuestion
-from tieline.agents.tso.delivery import Delivery, gather
+from tieline.agents.tso.delivery import Delivery, declared, gather
 from tieline.agents.tso.rules import Assets, TsoRules
 from tieline.arrays import Index
 from tieline.capacity.areas import Fleet, IndividualGridModel, Outlook
@@ -190,12 +190,15 @@ class Tso(Agent):
         consumption = yield from self.collect(DemandSchedule, day, self.suppliers)
         order = np.argsort(np.concatenate([generator[:0], *(sent.items for sent in generation)]))
         state = UnitState.join([sent.state for sent in generation]).take(order)
-        declined = gather(day, bus, consumption, "declined")
+        declined, plants = (
+            gather(day, bus, consumption, "declined"),
+            declared(outlook.fleet.generators, generator, generation),
+        )
 
         def model(units: Sequence[Any], loads: Sequence[Any], room: str) -> IndividualGridModel:
             """Links are scheduled by the coordinator, from the market's outcome."""
             available, demand = gather(day, generator, units, room), gather(day, bus, loads, room)
-            fleet = replace(outlook.fleet, available=available, state=state)
+            fleet = replace(outlook.fleet, generators=plants, available=available, state=state)
             power = gather(day, generator, units, "power"), gather(day, bus, loads, "power")
             return IndividualGridModel(
                 replace(outlook, fleet=fleet, demand=wanted(demand, declined)),

@@ -19,6 +19,7 @@ from tieline.agents.messages import (
 )
 from tieline.arrays import MW, Floats, Index
 from tieline.capacity.areas import IndividualGridModel
+from tieline.grid.case import Generators
 from tieline.market.settlement import (
     ACTIONS,
     UNDELIVERED,
@@ -103,3 +104,14 @@ def gather(day: Day, numbers: Index, messages: Sequence[Any], name: str) -> MW:
     """(periods, numbers), from a field of messages that each cover some of the numbers."""
     whole = gathered(messages, name, numbers)
     return np.zeros((day.periods, len(numbers))) if whole is None else whole
+
+
+def declared(units: Generators, numbers: Index, schedules: Sequence[UnitSchedule]) -> Generators:
+    """The `units` with these `numbers`, at the costs that their schedules declare."""
+    parts = [(own.items, own.units) for own in schedules if own.units is not None]
+    if not parts:
+        return units
+    items = np.concatenate([own for own, _ in parts])
+    others = ~np.isin(numbers, items)
+    whole = Generators.join([units.take(others), *(own for _, own in parts)])
+    return whole.take(np.argsort(np.append(numbers[others], items)))

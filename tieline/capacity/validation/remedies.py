@@ -111,7 +111,7 @@ class Remedies:
         for mw in (fleet.available[period], output.clip(0)):
             power.append(np.zeros((1, len(row))))
             power[-1][0, fleet.generator] = mw
-        units, none = units.take(row), np.zeros(len(row))
+        units, none = units.take(row).at(period), np.zeros(len(row))
         costs = dict.fromkeys(("cost", "quadratic_cost", "no_load_cost", "curtailment_cost"), none)
         units = replace(units, **costs, curve_cost=0 * np.nan_to_num(units.curve_cost))  # type: ignore[arg-type]
         available, output = power[0] * ~units.is_store, power[1] * ~units.is_store

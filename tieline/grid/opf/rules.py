@@ -7,13 +7,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from tieline.arrays import MW, Floats, Index, Mask, Prices, Text
+from tieline.arrays import MW, Floats, Index, Mask, Prices, Text, share
 from tieline.errors import InputError
 from tieline.grid.case import Generators, Links
 from tieline.grid.costs import mean_cost, starts
 from tieline.grid.network import components
 from tieline.grid.state import is_running
 from tieline.grid.system import System
+from tieline.grid.water import water_lost
 from tieline.simulation.state.ownership import Plugin, name_of
 
 
@@ -190,7 +191,7 @@ class RedispatchRules:
         return move * np.where(move > 0, self.up_price(cost), self.refund(cost, lowered))
 
     def bill(self, system: System, before: MW, after: MW) -> Floats:
-        """The same along the cost curves, with the hours run and the starts that change."""
+        """The same along the cost curves, with the hours run, the starts and the water."""
         units, state, who = system.generators, system.unit_state, Lowered.of(system)
         bill = self.payment(mean_cost(units, before, after), after - before, who)
         if units.is_committed.any():
@@ -198,14 +199,18 @@ class RedispatchRules:
             started = starts(after, state) - starts(before, state)
             bill += self.payment(units.no_load_cost, running, who)
             bill += self.payment(units.start_cost / system.hours, started, who)
-        return bill
+        return bill + water_lost(units, state, before, after, system.hours)
 
     def market_bill(
-        self, at_cost: Floats, move: MW, margins: Prices | None, local: Prices | None
+        self, system: System, at_cost: Floats, move: MW, local: Prices | None
     ) -> Floats:
-        """As each unit bid, or at its local price, which is never worse for it."""
-        if margins is not None:
+        """As each unit bid, or at its local price, which is never worse for it: in any period, or
+        for a unit whose periods depend on each other, over the day."""
+        if (margins := system.margins) is not None:
             at_cost = at_cost + margins[0] * move.clip(0) + margins[1] * (-move).clip(0)
         if self.pricing != LOCAL_PRICE or local is None:
             return at_cost
-        return np.maximum(at_cost, local * move)
+        paid = local * move
+        short = (at_cost - paid).clip(0)
+        over_the_day = share(np.sum(at_cost - paid, axis=0).clip(0), short.sum(axis=0))
+        return paid + short * np.where(system.generators.is_tied, over_the_day, 1.0)

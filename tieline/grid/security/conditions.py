@@ -87,6 +87,16 @@ class Conditions:
             parts.append(part.on(part.network.rated(replace(own, **limits), part.network.offset)))
         return replace(self, parts=tuple(parts))
 
+    def rated(self, limit_mw: MW, emergency_limit_mw: MW) -> "Conditions":
+        """With these limits in the place of its own."""
+        parts = []
+        for part in self.parts:
+            own = replace(
+                part.network.lines, limit_mw=limit_mw, emergency_limit_mw=emergency_limit_mw
+            )
+            parts.append(part.on(part.network.rated(own, part.network.offset)))
+        return replace(self, parts=tuple(parts))
+
     def tolerating(self, injection: MW) -> "Conditions":
         """With each limit that `injection` breaks raised to the flow that it causes."""
         parts = []

@@ -31,7 +31,8 @@ _LAST_RESORTS = ("no secure dispatch", "link rescheduled")
 
 
 class TopologyControl:
-    """Stores stand still and units are taken as fully flexible while actions are chosen.
+    """Stores stand still and units are taken as fully flexible while actions are chosen, and
+    limits as firm.
 
     No switch may cut buses off after a contingency of `grids`, nor of the grid as it is `operated`.
     """
@@ -57,7 +58,8 @@ class TopologyControl:
         scopes: Sequence[Scope] = (),
     ) -> Control:
         """Without a `schedule`, for the cheapest dispatch. Each of `scopes` acts in turn."""
-        system, network = without_intertemporal_limits(system), self.grids.network
+        system = replace(without_intertemporal_limits(system), overload_penalty=None)
+        network = self.grids.network
         if schedule is None:
             links = np.zeros((len(system.demand), len(network.links)))
             schedule = Dispatch(0 * system.available, system.demand.clip(0), links)

@@ -41,6 +41,7 @@ def _of_period(period: Period) -> Iterator[str]:
             )
         ),
         ("what generators got for balancing, reserve and imbalances", totals["balancing_cost"]),
+        ("what generators got in support, net", totals.get("support_cost", 0.0)),
     ]
     other = totals["consumer_cost"] - paid - sum(cost for _, cost in terms)
     terms.append(("other payments, which the run's own agents added", other))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.arrays import Text
+from tieline.arrays import Mask, Text
 from tieline.errors import InputError
 from tieline.formats.tables.ids import natural_order
 from tieline.formats.tables.table import Table
@@ -63,15 +63,33 @@ def lift_internal_limits(case: Case, notes: list[str]) -> Case:
     lines, zone = case.lines, case.buses.zone
     inside = zone[lines.from_bus] == zone[lines.to_bus]
     notes.append(f"Lines inside zones whose limits were lifted: {inside.sum()} of {len(lines)}.")
+    return _without_limits(case, inside, notes)
+
+
+def lift_limits_below(case: Case, voltage_kv: float, notes: list[str]) -> Case:
+    lines, key = case.lines, "grid.lift_limits_below_kv"
+    if (unknown := np.isnan(lines.voltage_kv)).all():
+        raise InputError(f"{key}: no line has a voltage. Give the table lines a column voltage_kv.")
+    low = lines.voltage_kv < voltage_kv
+    notes.append(
+        f"Lines below {voltage_kv:g} kV whose limits were lifted: {low.sum()} of {len(lines)}."
+        + f" Lines without a voltage keep theirs: {listed(lines.id[unknown])}."
+        * bool(unknown.any())
+    )
+    return _without_limits(case, low, notes)
+
+
+def _without_limits(case: Case, chosen: Mask, notes: list[str]) -> Case:
+    lines = case.lines
     for name in ("line_limits", "cnecs"):
         case = without_rows(
-            case, name, ["line"], lines.id[inside], "a line whose limits were lifted", notes
+            case, name, ["line"], lines.id[chosen], "a line whose limits were lifted", notes
         )
     lifted = replace(
         lines,
-        limit_mw=np.where(inside, np.inf, lines.limit_mw),
-        emergency_limit_mw=np.where(inside, np.inf, lines.emergency_limit_mw),
-        temporary_factor=np.where(inside, np.nan, lines.temporary_factor),
+        limit_mw=np.where(chosen, np.inf, lines.limit_mw),
+        emergency_limit_mw=np.where(chosen, np.inf, lines.emergency_limit_mw),
+        temporary_factor=np.where(chosen, np.nan, lines.temporary_factor),
     )
     return replace(case, lines=lifted)
 

@@ -47,7 +47,7 @@ def method_of(scenario: Scenario, case: Case, operating: OperatingData) -> metho
     by_name: dict[str, methods.Method] = {
         "flow-based": methods.FlowBased(ntc, capacity.default_mw),
         "ntc": ntc,
-        "nodal": methods.Nodal(),
+        "nodal": methods.Nodal(scenario.grid.overload_penalty),
         "copper-plate": methods.CopperPlate(),
     }
     return by_name[capacity.method]

@@ -33,7 +33,7 @@ def redispatch_rules(scenario: Scenario, case: Case) -> RedispatchRules:
     if own.pricing != AT_COST and own.priority != "cost":
         raise InputError('redispatch.priority: a market goes by its bids, so it must be "cost"')
     if own.pricing == LOCAL_PRICE:
-        _require_local_prices(scenario, case, "redispatch.pricing")
+        _require_local_prices(scenario, "redispatch.pricing")
     chosen = dict(own)
     chosen["cooperation"] = named(own.cooperation, COOPERATIONS, "cooperation")
     chosen["compensation"] = named(own.compensation, COMPENSATIONS, "compensation")
@@ -52,19 +52,14 @@ def conduct_of(scenario: Scenario, case: Case) -> dict[str, Conduct]:
     companies = choices_of("company", case.generators.owner, scenario.bidding, scenario.company)
     games = any(own.behaviour == INC_DEC for own in companies.values())
     if games and scenario.redispatch.pricing != AT_COST:
-        _require_local_prices(scenario, case, "behaviour")
+        _require_local_prices(scenario, "behaviour")
     return {
         name: Conduct(own.behaviour, own.foresight == "observed", own.exploration)
         for name, own in companies.items()
     }
 
 
-def _require_local_prices(scenario: Scenario, case: Case, key: str) -> None:
-    if case.generators.is_intertemporal:
-        raise InputError(
-            f"{key}: this needs a price for each bus and period in redispatch, and there is none "
-            "where stores, ramps or commitment tie the periods together."
-        )
+def _require_local_prices(scenario: Scenario, key: str) -> None:
     if scenario.redispatch.cooperation == "sequential":
         raise InputError(
             f"{key}: this needs a price for each bus in redispatch, and there is none where TSOs "

@@ -65,7 +65,9 @@ def weather_of(scenario: Scenario, case: Case) -> tuple[Weather, Weather]:
         sources("supplier", buses.zone, scenario.supplier, buses.tso),
         *shared,
     )
-    if _reads_tables(plants, loads) and not (case.demand_forecast or case.availability_forecast):
+    if _reads_tables(plants, loads) and not (
+        case.demand_forecast or case.availability_forecast or case.inflow_forecast
+    ):
         raise InputError(
             'forecasts: found "case", but the case has neither demand_forecast nor '
             'availability_forecast. Add one, or use "random".'

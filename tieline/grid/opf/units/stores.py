@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline.arrays import Floats, Index, sum_by
 from tieline.grid.opf.units.outputs import Outputs
+from tieline.grid.water import final_value
 from tieline.solver.linear import Linear
 from tieline.solver.one_way import ways_to_close
 
@@ -46,7 +47,7 @@ def _final_level(outputs: Outputs, closing: Index, base_case: bool) -> None:
     kept = state.charge if base_case else state.charges(units, outputs.planned, system.hours)[-1]
     least = state.final_charge(units, system.available, system.hours, kept * ~units.has_water_value)
     least, chosen = least[units.is_store], units.is_store
-    worth = system.lost_load_cost * units.charge_efficiency[chosen] / system.hours / 2
+    worth = final_value(units, system.lost_load_cost)[chosen] / system.hours
     lp.put(lp.rows(least, np.inf), [closing, lp.columns(0.0, least, worth)])
 
 

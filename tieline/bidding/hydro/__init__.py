@@ -1,0 +1,1 @@
+"""Reservoirs: the market's seasonal outlook, water values, and offers."""
