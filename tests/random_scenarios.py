@@ -14,6 +14,7 @@ from tieline.grid.opf.rules import COMPENSATIONS, COOPERATIONS
 
 CLOCK = "Europe/Brussels"
 FORECASTS = ["perfect", "series", "case", "random"]
+SCHEMES = ["none", "feed-in-tariff", "fixed-premium", "sliding-premium", "two-way-cfd"]
 OWN_CAPACITY = {
     "grid_model": ["shifted"],
     "gsk": list(SHIFT_KEYS),
@@ -104,7 +105,18 @@ def choices(case, folder):
             "within": zones[:1],
             "seed": [1],
         },
+        ("fuels",): {
+            "prices": [{"co2": 25}, {"gas": 0, "co2": 100}],
+            "scale": [{"gas": 0.5}, {"co2": 2}],
+        },
+        ("support", str(units.technology[0])): {
+            "scheme": SCHEMES,
+            "price": [15.0, 70.0],
+            "at_negative_prices": [False],
+        },
         ("grid",): {
+            "overload_penalty": [20.0, 500.0],
+            "lift_limits_below_kv": [300.0],
             "security": ["n-0"],
             "security_mode": ["two-stage", "three-stage"],
             "temporary_factor": [1.0, 1.5],
@@ -224,12 +236,18 @@ def random_keys(seed, options):
     usual = rng.choice([0.05, 0.15, 0.3])
     often = ("method", "d1", "priority", "cooperation", "redispatch", "storage", "security")
     chance = dict.fromkeys(often, 0.45) | {"level": 0.25, "rao": 0.3, "security_mode": 0.3}
+    chance |= {"pricing": 0.3, "overload_penalty": 0.25}
     keys = {
         (*section, key): values[rng.integers(len(values))]
         for section, own in options.items()
         for key, values in own.items()
         if rng.random() < (usual if "cluster" in section else chance.get(key, usual))
     }
+    for section in (own for own in options if own[:1] == ("support",)):
+        keys = {path: value for path, value in keys.items() if path[:2] != section}
+        if rng.random() < 0.4:  # its keys go together
+            drawn = {key: own[rng.integers(len(own))] for key, own in options[section].items()}
+            keys |= {(*section, key): own for key, own in list(drawn.items())[: rng.integers(2, 4)]}
     if ("risk", "level") in keys and rng.random() < 0.8:  # or nearly every such mix is refused
         keys = {
             path: value for path, value in keys.items() if path[-1] not in ("method", "thermal")
@@ -248,7 +266,7 @@ def nested(keys):
     return scenario
 
 
-def rich_case(seed):
+def rich_case(seed, fuel_and_water=True):
     """With further tables of capacity calculation, or remedial actions, or neither."""
     rng = np.random.default_rng([seed, 4])
     case = (random_capacity_case, with_actions, random_capacity_case)[seed % 3](seed)
@@ -265,6 +283,8 @@ def rich_case(seed):
     series["demand_forecast"] = series["demand"] * rng.choice([0.8, 1, 1.3], series["demand"].shape)
     foreseen = series["availability"] + rng.choice([-0.2, 0, 0.3], series["availability"].shape)
     series["availability_forecast"] = foreseen.clip(0, 1)
+    if fuel_and_water:
+        _add_fuel_and_water(np.random.default_rng([seed, 5]), tables, series)
     if rng.random() < 0.3:
         tables, series = _at_a_clock_change(rng, tables, series)
     return replace(case, tables=tables, series=series)
@@ -315,6 +335,31 @@ def _units(rng, units, buses):
     return {"generators": units, "storage": pd.DataFrame(stores)}
 
 
+def _add_fuel_and_water(rng, tables, series):
+    units, stores, times = tables["generators"], tables["storage"], series["demand"].index
+    tables["lines"] = tables["lines"].assign(
+        voltage_kv=rng.choice([220, 380, 380], len(tables["lines"]))
+    )
+    if rng.random() < 0.5:
+        tables["buses"] = tables["buses"].assign(
+            country=rng.choice(["X", "Y"], len(tables["buses"]))
+        )
+    if rng.random() < 0.5:
+        burns = ~units.technology.isin(["wind", "solar"]) & (rng.random(len(units)) < 0.6)
+        tables["generators"] = units.assign(
+            fuel=np.where(burns, "gas", ""),
+            efficiency=np.where(burns, rng.choice([0.4, 0.5], len(units)), np.nan),
+            co2_t_per_mwh=0.4 * burns,
+        )
+        prices = {"gas": rng.choice([10, 20], len(times)), "co2": 50}
+        series["fuel_prices"] = pd.DataFrame(prices, times)[:: rng.choice([1, 3])]
+    if len(stores) and rng.random() < 0.6:
+        tables["storage"] = stores.assign(charge_mw=rng.choice([0, np.nan], len(stores)))
+        fed = stores.storage[: rng.integers(1, 3)]
+        for name in ("inflow", "inflow_forecast"):
+            series[name] = pd.DataFrame(rng.choice([0, 10, 60], (len(times), len(fed))), times, fed)
+
+
 def _at_a_clock_change(rng, tables, series):
     """Hours from 23:00, so that the second day skips an hour or has one twice."""
     old = series["demand"].index
@@ -327,4 +372,6 @@ def _at_a_clock_change(rng, tables, series):
         )
         for name, table in tables.items()
     }
-    return tables, {name: table.set_axis(new) for name, table in series.items()}
+    return tables, {
+        name: table.set_axis(new[old.isin(table.index)]) for name, table in series.items()
+    }

@@ -37,6 +37,10 @@ def frozen(name):
 def assert_frozen(result, name):
     for table, expected in frozen(name).items():
         found = result[table][expected.columns]
+        if table == "bids":  # an emptied store may offer what rounding has left in it
+            found, expected = (
+                own.query("offered_mw > 1e-9").reset_index(drop=True) for own in (found, expected)
+            )
         if table == "messages":
             old, new = (Counter(own.itertuples(index=False)) for own in (expected, found))
             assert not old - new

@@ -69,11 +69,17 @@ def least_cost(tables):
     water = np.pad(water, [(0, 0), (balance.shape[1] - water.shape[1], 0)])
     carried = np.pad(-np.eye(count), [(0, 0), (balance.shape[1] - count, 0)])
     each, before = sparse.eye_array(periods), sparse.eye_array(periods, k=-1)
-    matrix = sparse.vstack([sparse.kron(each, balance), sparse.kron(each, water) + sparse.kron(before, carried)])
+    matrix = sparse.vstack(
+        [sparse.kron(each, balance), sparse.kron(each, water) + sparse.kron(before, carried)]
+    )
     gained = inflow + np.eye(periods, 1) * stores.initial_mwh.to_numpy()
-    cost = np.concatenate([units.cost, [LOST_LOAD_COST] * len(buses), np.zeros(len(limit) + 4 * count)])
+    cost = np.concatenate(
+        [units.cost, [LOST_LOAD_COST] * len(buses), np.zeros(len(limit) + 4 * count)]
+    )
     sizes = stores.power_mw, stores.charge_mw, [np.inf] * count, stores.energy_mwh
-    upper = np.tile(np.concatenate([units.capacity_mw, [np.inf] * len(buses), limit, *sizes]), periods)
+    upper = np.tile(
+        np.concatenate([units.capacity_mw, [np.inf] * len(buses), limit, *sizes]), periods
+    )
     lower = np.zeros((periods, len(cost)))
     lower[:, len(units) + len(buses) :][:, : len(limit)] = -limit
     lower[-1, -count:] = stores.initial_mwh

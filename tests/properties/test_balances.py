@@ -1,5 +1,8 @@
 """Energy and money add up under any mix of rules, and `check` refuses just what `run` does."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,11 +17,13 @@ from tieline.scenarios.keys import schema
 from tieline.scenarios.keys.loading import load_scenario
 
 MW, MONEY = 1e-3, 0.05
+HARD = tomllib.loads((Path(__file__).parent / "hard_days.toml").read_text())  # by the case's seed
 
 
 def paths(model, path=()):
     named = {"tso": schema.TsoChoices, "company": schema.CompanyChoices}
     named |= {"supplier": schema.SupplierChoices, "session": schema.Session}
+    named |= {"support": schema.Support}
     for key, field in model.model_fields.items():
         if not path and key in named:
             yield from paths(named[key], (key,))
@@ -74,6 +79,10 @@ def assert_stores_add_up(result, stores, hours):
         gained = -hours * np.where(
             mw < 0, mw * store.charge_efficiency, mw / store.discharge_efficiency
         )
+        water = result["reservoirs"].query("generator == @store.storage")
+        if len(water):
+            gained = gained + hours * (water.inflow_mw - water.spill_mw).to_numpy()
+            assert (water.spill_mw - water.inflow_mw).cumsum().max() <= MW
         charge = result.storage.query("generator == @store.storage").charge_mwh.to_numpy()
         assert charge == approx(store.initial_mwh + gained.cumsum(), abs=MW)
         assert -MW <= charge.min() <= charge.max() <= store.energy_mwh + MW
@@ -98,6 +107,7 @@ def assert_energy_adds_up(result, hours):
     assert (carried - exports).to_numpy() == approx(0, abs=MW)
     total = result.summary
     served = result.demand.final_mw.sum() * hours
+    assert result["unserved"].mw.sum() * hours == approx(total["shed_mwh"], abs=MW)
     lacking = total["demand_mwh"] - served - total["shed_mwh"] - total["demand_response_mwh"]
     assert -total["spilled_mwh"] - MW <= lacking <= MW  # fixed infeed may be spilled
 
@@ -117,17 +127,29 @@ def assert_money_adds_up(result):
         total["generation_cost"] + total["producer_surplus"], abs=MONEY
     )
     assert -role["supplier"] - role["tso"] == approx(total["consumer_cost"], abs=MONEY)
+    levied = ledger.query("kind == 'support levy'")
+    levied = (levied.amount * np.where(levied.payer_role == "supplier", 1, -1)).sum()
+    assert levied == approx(total["support_cost"], abs=MONEY)
     assert accounts.surplus.sum() - role["upkeep"] == approx(-total["dispatch_cost"], abs=MONEY)
 
 
 ROLES = ["generator", "supplier", "tso", "holder", "exchange", "coordinator", "upkeep"]
 
 
-@pytest.mark.parametrize("seed", seeds(30, 909, 1512, 1766))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_every_balance_holds(seed, tmp_path):
     case = rich_case(seed)
-    if (scenario := valid_scenario(seed, case, write(case, tmp_path))) is None:
-        return
+    if scenario := valid_scenario(seed, case, write(case, tmp_path)):
+        assert_all_adds_up(case, scenario)
+
+
+@pytest.mark.parametrize("seed", HARD)
+def test_days_that_once_stopped_the_solver_finish(seed, tmp_path):
+    case = rich_case(int(seed), fuel_and_water=False)
+    assert_all_adds_up(case, HARD[seed] | {"case": write(case, tmp_path)})
+
+
+def assert_all_adds_up(case, scenario):
     result = tieline.run(scenario)
     hours = result.summary["minutes"] / 60
     stores, removed = case.tables["storage"], load_scenario(scenario).changes.remove_storage

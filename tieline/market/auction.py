@@ -1,7 +1,6 @@
 """The auction: each book goes to the clearing that fits it."""
 
 from tieline.errors import SolverError
-from tieline.market.audit import audit
 from tieline.market.book import Book, Clearing
 from tieline.market.choice import DomainForm, HourlyChoice, clear_choosing, require_form
 from tieline.market.hourly.clearing import HourlyAuction
@@ -28,6 +27,8 @@ class Auction:
         chooses = bool(book.coupling.alternatives)
         if self.goes_hourly(book):
             return (self._choice if chooses else self._hourly).clear(book)
+        from tieline.market.audit import audit  # late, as most runs need none
+
         clearing = clear_choosing(book, self._form) if chooses else None
         if not chooses and book.orders.are_divisible and book.coupling.is_plain:
             clearing = self._hourly.try_to_clear(book)

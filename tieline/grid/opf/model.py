@@ -210,7 +210,8 @@ class OptimalPowerFlow:
         if self._base_case:
             order += [horizon.by_column(self._moved, moves.sign[first] < 0)] * self._is_tied
         else:
-            order.append(horizon.by_column(np.append(self._moved, self._help), 1.0))
+            moved = self._moved if self._is_tied else np.append(self._moved, self._help)
+            order.append(horizon.by_column(moved, 1.0))
             order.append(horizon.by_column(self._moved, moves.true_cost[..., first]))
             # A bidder with a margin would undercut a tie by a trace, and so be moved.
             if self._system.margins is not None and self._system.margins.any():

@@ -64,6 +64,8 @@ class Redispatcher:
         if blocs := self._blocs:
             owed = sum_by(scheduled - level, blocs.of_bus[segments.bus], blocs.of_bus.max() + 1)
             most_help = moves.room.sum(axis=1, keepdims=True) * (alone is None)
+            if alone is None and system.generators.is_intertemporal:  # no tie rule weighs it there
+                most_help[:] = np.inf
             positions = Positions(blocs, owed, most_help)
 
         start = segments.dispatch(level, schedule.link_flow)
