@@ -18,6 +18,7 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/reach.py
+	$(BIN)/python benchmarks/plants.py
 	$(BIN)/python benchmarks/capacity.py
 	$(BIN)/python benchmarks/actions.py
 	$(BIN)/python benchmarks/auction.py

@@ -18,10 +18,11 @@ class Measured:
     figures: dict[str, Any]
 
 
-def python(*arguments: str) -> Measured:
+def python(*arguments: str, where: Path | None = None) -> Measured:
     """`figures` is the last line of the output, if that is JSON."""
     started = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as child:
+    command = [sys.executable, *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=where) as child:
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
     seconds = time.perf_counter() - started
@@ -34,9 +35,12 @@ def python(*arguments: str) -> Measured:
     )
 
 
-def tieline(*arguments: str) -> Measured:
-    """The whole command, from start-up to its result on disk. `figures` is its summary."""
+def tieline(*arguments: str, source: Path | None = None) -> Measured:
+    """The whole command, from start-up to its result on disk. `figures` is its summary.
+
+    `source` is a folder with another version of the package, which then runs.
+    """
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
-        run = python("-m", "tieline", *arguments, "--out", str(out))
+        run = python("-m", "tieline", *arguments, "--out", str(out), where=source)
         return Measured(run.seconds, run.mebibytes, json.loads((out / "summary.json").read_text()))

@@ -13,8 +13,9 @@ from tieline.arrays import MW, Floats, Index, Mask, Prices, membership
 from tieline.market.book import BindingRows, Book
 from tieline.market.orders import SELL
 from tieline.solver.fallback import Fallback, unresolved_tie
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import Limits
-from tieline.solver.period.programme import TIED_PRICE, Solution
+from tieline.solver.period.programme import Solution
 from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved, null_space
 from tieline.solver.tie_breaking.faces import Faces
 

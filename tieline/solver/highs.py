@@ -10,6 +10,8 @@ from scipy import sparse
 from tieline.arrays import Floats, Index
 from tieline.errors import SolverError
 
+TIED_PRICE = 1e-7  # a reduced cost or shadow price below this is a tie
+
 Status = highspy.HighsModelStatus
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _SOLVED = (Status.kOptimal, Status.kModelEmpty)

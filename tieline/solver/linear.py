@@ -9,7 +9,7 @@ from scipy import sparse
 
 from tieline.arrays import Floats, Index, Mask
 from tieline.solver import highs
-from tieline.solver.period.programme import TIED_PRICE
+from tieline.solver.highs import TIED_PRICE
 
 _NO_ROOM = 1e-9
 

@@ -14,9 +14,10 @@ from tieline.market.book import BindingRows
 from tieline.market.hourly.spanning import Spanning
 from tieline.market.orders import Acceptance
 from tieline.market.pricing import TRACE_MW, PeriodPricer
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import Limits
 from tieline.solver.linear import Builder
-from tieline.solver.period.programme import TIED_PRICE, Solution
+from tieline.solver.period.programme import Solution
 from tieline.solver.tie_breaking.sparse_face import SparseFace
 
 

@@ -16,9 +16,9 @@ from tieline.market.joint.relaxation import Point, Relaxation
 from tieline.market.joint.switches import TRACE, State
 from tieline.market.orders import SELL
 from tieline.market.pricing import TRACE_MW
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import TIGHT_MW
 from tieline.solver.linear import Builder
-from tieline.solver.period.programme import TIED_PRICE
 from tieline.solver.tie_breaking.sparse_face import SparseFace
 
 _OVERSHOOT_COST = 1e6  # so that a price passes a limit only if the network needs it to

@@ -13,9 +13,10 @@ from tieline.market.book import BindingRows, Book
 from tieline.market.pricing import TRACE_MW
 from tieline.market.risk.intertemporal import add_stores_and_blocks
 from tieline.solver import highs
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import Limits, Tightened, ZeroAllowed
 from tieline.solver.linear import Builder
-from tieline.solver.period.programme import TIED_PRICE, worst_of_families
+from tieline.solver.period.programme import worst_of_families
 from tieline.solver.pool import Pool
 
 _CUT_MW = 2e-7  # how far a cone may be passed

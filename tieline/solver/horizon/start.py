@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.arrays import MW, Columns, Floats, Index, Prices
-from tieline.solver.period.programme import TIED_PRICE, Solution
+from tieline.solver.highs import TIED_PRICE
+from tieline.solver.period.programme import Solution
 
 
 @dataclass(frozen=True, eq=False)

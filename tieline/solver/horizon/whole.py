@@ -14,12 +14,13 @@ from scipy import sparse
 from tieline.arrays import MW, Floats, Index, Prices
 from tieline.errors import SolverError
 from tieline.solver import highs
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.horizon.columns import HeldColumns
 from tieline.solver.horizon.start import Chosen, Start
 from tieline.solver.horizon.statement import Horizon
 from tieline.solver.horizon.watch import Watch
 from tieline.solver.linear import Linear
-from tieline.solver.period.programme import TIED_PRICE, Solution, snap
+from tieline.solver.period.programme import Solution, snap
 from tieline.solver.tie_breaking.face import NEGLIGIBLE
 from tieline.solver.tie_breaking.vertex import Rules, VertexFace
 

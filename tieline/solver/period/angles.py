@@ -10,17 +10,11 @@ from scipy import sparse
 from tieline.arrays import Floats, Index, Mask, at_nodes
 from tieline.errors import SolverError
 from tieline.solver.fallback import unresolved_tie
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import TIGHT_MW
 from tieline.solver.period.angle_model import AngleModel, OnAngles, Vertex, on_angles
 from tieline.solver.period.batch import BatchProgramme
-from tieline.solver.period.programme import (
-    TIED_PRICE,
-    Infeasible,
-    Problem,
-    Solution,
-    snap,
-    worst_of_families,
-)
+from tieline.solver.period.programme import Infeasible, Problem, Solution, snap, worst_of_families
 from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
 
 _FROM_NODES = 1000  # on a smaller grid, dense rows are quicker

@@ -13,9 +13,10 @@ import numpy as np
 
 from tieline.arrays import MW, Columns, Floats, Index, Mask
 from tieline.solver import highs
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import TIGHT_MW, Limits, Together, together
 from tieline.solver.period.pivots import Vertices, optimal_vertices
-from tieline.solver.period.programme import FAR_MW, TIED_PRICE, Problem, Programme, Solution, snap
+from tieline.solver.period.programme import FAR_MW, Problem, Programme, Solution, snap
 from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
 from tieline.solver.tie_breaking.faces import Faces
 

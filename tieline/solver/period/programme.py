@@ -21,10 +21,10 @@ from tieline.arrays import MW, Floats, Index, Mask, group_rows
 from tieline.errors import SolverError
 from tieline.solver import highs
 from tieline.solver.fallback import Fallback, empty_limits, unresolved_tie
+from tieline.solver.highs import TIED_PRICE
 from tieline.solver.limits import TIGHT_MW, Limits, ZeroAllowed
 from tieline.solver.tie_breaking.face import NEGLIGIBLE, Face, TieUnresolved
 
-TIED_PRICE = 1e-7  # a reduced cost or shadow price below this is a tie
 FAR_MW = 1e12  # as good as no bound
 _FEW_TO_SORT = 1000
 _ROWS_PER_ROUND = 100
