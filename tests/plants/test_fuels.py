@@ -45,7 +45,9 @@ def test_redispatch_pays_each_period_s_fuel_price(tmp_path):
     units = [unit("wind", 200, 0), GAS | {"bus": "B"}]
     fuel = prices((0, {"gas": 20}), (1, {"gas": 35}))
     folder = small.write(tmp_path, {"B": [100, 100]}, **grid, generators=units, fuel_prices=fuel)
-    assert small.run(folder).totals.redispatch_cost.tolist() == approx([40 * 40, 40 * 70])
+    result = small.run(folder)
+    assert result.totals.redispatch_cost.tolist() == approx([40 * 40, 40 * 70])
+    assert "mean cost 55" in str(tieline.explain(result))
 
 
 def test_the_fuel_is_added_to_every_step_of_a_cost_curve(tmp_path):

@@ -69,6 +69,7 @@ def test_limits_below_a_voltage_are_lifted_and_what_then_flows_is_reported(tmp_p
     total, left = result.summary, result["overloads_left"]
     assert total["dispatch_cost"] == approx(3 * (2600 - 40 * over))
     assert (total["lifted_overload_mwh"], total["max_overload_mw"]) == approx((3 * over, 0))
+    assert ("carried 40 MW beyond" in " ".join(str(tieline.explain(result)).split())) == bool(over)
     assert left.limit.tolist() == ["lifted"] * 3 * bool(over)
     assert f"whose limits were lifted: {int(over > 0)} of 1." in " ".join(total["notes"])
     assert ("120 MWh beyond their ratings. Lines: AB" in " ".join(total["warnings"])) == bool(over)

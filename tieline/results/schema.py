@@ -71,6 +71,9 @@ ADDED = (
     *("undelivered", "session_prices", "trades", "reservoirs", "unserved", "overloads_left"),
 )
 
+# A run's note, by which its explanations also know that a unit's cost is not that of each period.
+MEAN_COSTS = "Fuel or CO2 prices vary, so the table generators has each unit's mean cost."
+
 INTERNAL = ("domain_inputs",)  # not for reading, so exported only by name
 
 TABLES: dict[str, dict[str, str]] = {

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tieline.results.explain.period import Period
 from tieline.results.explain.words import CENT, Words, added, amount, mw, trimmed
+from tieline.results.schema import MEAN_COSTS
 from tieline.results.verdict import CONGESTION_ONLY, NEGLIGIBLE, count
 
 _DETAILED = 3
@@ -116,13 +117,14 @@ def _overload(period: Period, row: Any) -> Iterator[str]:
 def _moves(period: Period, words: Words) -> Iterator[str]:
     units = period.of_case("generators", "generator").assign(move=period.moves)
     moved = units[units["move"].abs() >= NEGLIGIBLE]
+    cost = "mean cost" if MEAN_COSTS in period.summary["notes"] else "cost"
     if not len(moved):
         yield "No unit was redispatched."
     for verb, sign in (("lowered", -1), ("raised", 1)):
         own = moved.assign(move=sign * moved["move"]).query("move > 0")
         if terms := [
-            (f"{row.Index}: {row.technology} in zone {row.zone}, cost {amount(row.cost)}", row.move)
-            for row in own.itertuples()
+            (f"{name}: {unit.technology} in zone {unit.zone}, {cost} {amount(unit.cost)}", unit.move)
+            for name, unit in own.iterrows()
         ]:
             yield f"Redispatch {verb} {count(len(terms), 'unit')}:"
             yield from added(words.largest(terms), (f"{verb} in all", own["move"].sum()), "MW")
@@ -161,6 +163,8 @@ def _why(period: Period) -> Iterator[str]:
         yield "No overload in this period explains these moves."
         if period.summary.get("priority") == "cost":
             yield f"Redispatch seeks the least cost. {CONGESTION_ONLY}"
+    if period.summary.get("support_cost") or period.summary["tables"].get("reservoirs"):
+        yield "Redispatch also counts the support that a unit gains or loses, and its water value."
     if len(period["storage"]) or len(period.of_day("blocks")):
         yield (
             "Stores or units' limits tie this day's periods together, so a move or a start may "
@@ -178,7 +182,9 @@ def _outcome(period: Period) -> Iterator[str]:
     for figure, sentence in _LAST_RESORTS.items():
         if (power := period.power(figure)) >= NEGLIGIBLE:
             yield sentence.format(mw(power))
+    if lifted := period.totals.get("lifted_overload_mwh", 0.0) / period.hours:
+        yield f"Lines whose limits were lifted carried {mw(lifted)} beyond their ratings in all."
     if (left := period.totals["max_overload_mw"]) >= NEGLIGIBLE:
         yield f"The grid was not secure afterwards: a line was still overloaded by {mw(left)}."
     elif len(period["overloads"]):
-        yield "Afterwards no line was overloaded."
+        yield f"Afterwards no {'other ' * bool(lifted)}line was overloaded."

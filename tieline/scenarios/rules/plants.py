@@ -10,6 +10,7 @@ from tieline.grid.case import Case, Generators
 from tieline.grid.costs import fuel_costs
 from tieline.grid.daily import DailyUnits
 from tieline.grid.fuels import CO2, FuelPrices
+from tieline.results.schema import MEAN_COSTS
 from tieline.scenarios.changes.naming import alike, listed
 from tieline.scenarios.keys.schema import Scenario
 
@@ -97,6 +98,9 @@ def _require_fuel_prices(case: Case, run: slice, notes: list[str]) -> None:
             f'generator "{units.id[at]}" {needs}, {problem} in the table fuel_prices, or set '
             f'fuels.prices."{name}".'
         )
+    paid = [*np.unique(units.fuel[burns]), *[CO2] * bool(units.co2_t_per_mwh.any())]
+    if paid and (np.ptp(known.of(np.array(paid), run), axis=0) > 0).any():
+        notes.append(MEAN_COSTS)
     for ids, what in (
         (units.id[burns & ~rated], "Generators with a fuel and no efficiency, which is taken as 1"),
         (units.id[rated & ~burns], "Generators whose efficiency has no effect without a fuel"),
