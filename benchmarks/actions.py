@@ -26,7 +26,6 @@ GROUPS = (
         "1 day, nodal, N-0, plain": NODAL_DAY,
         "topology control": (*NODAL_DAY, "actions.base_case=true"),
     },
-    {"14 days of `rts-gmlc-full`, plain": (*TWO_WEEKS, "case=rts-gmlc-full")},
 )
 
 

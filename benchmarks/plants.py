@@ -1,6 +1,6 @@
 """Days that stores and commitment tie together, beside days without, PyPSA and release 0.1.0.
 
-Name some rows to run only those. The release is taken from the repository's history.
+Name some rows to run only those. Earlier versions are taken from the repository's history.
 """
 
 import argparse
@@ -23,6 +23,7 @@ import tieline
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared/data"
 RELEASE = "64adab0"
+ONE_WAY = "55baeb8"  # the release's programmes, but a store may not lose energy on purpose
 ROUNDS = 3  # of the runs that are compared, in turn, as a shared machine's speed drifts
 PYPSA = """
 import json, logging, sys, warnings
@@ -57,6 +58,14 @@ def _run(case: Path | str, *keys: str, source: Path | None = None) -> Run:
     return lambda: measure.tieline("run", str(case), *flags, source=source)
 
 
+def _version(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit, "tieline"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / commit, filter="data")
+    compileall.compile_dir(folder / commit, quiet=1)
+    return folder / commit
+
+
 def _with_stores(case: Path, count: int, mw: float, out: Path) -> Path:
     """Four hours each, half full, 92% efficient each way, spread evenly over the list of buses."""
     shutil.copytree(case, out)
@@ -84,7 +93,7 @@ def _same_cost(peer: str, ours: measure.Measured, theirs: measure.Measured) -> R
     return "its `dispatch_cost`", f"that of {peer}", found, abs(own - other) <= 1e-6 * abs(other)
 
 
-def batteries(folder: Path, release: Path) -> Iterator[Row]:
+def batteries(folder: Path) -> Iterator[Row]:
     tieline.export_case("rts-gmlc", folder / "rts", format="case")
     case = _with_stores(folder / "rts", 10, 50, folder / "batteries")
     for days in (96, 14):
@@ -95,11 +104,11 @@ def batteries(folder: Path, release: Path) -> Iterator[Row]:
             _ratio(ten.seconds, none.seconds, "s"),
             ten.seconds <= 4 * none.seconds,
         )
-    before = _run(case, "days=14", source=release)()
-    yield _same_cost(f"0.1.0, which takes {before.seconds:.1f} s", ten, before)
+    before = _run(case, "days=14", source=_version(ONE_WAY, folder))()
+    yield _same_cost(f"{ONE_WAY}, which takes {before.seconds:.1f} s", ten, before)
 
 
-def scigrid(folder: Path, release: Path) -> Iterator[Row]:
+def scigrid(folder: Path) -> Iterator[Row]:
     file = DATA / "pypsa/scigrid-de.nc"
     tieline.import_case(file, folder / "scigrid")
     ours, peer = _in_turn(
@@ -115,7 +124,8 @@ def scigrid(folder: Path, release: Path) -> Iterator[Row]:
     yield _same_cost("PyPSA", ours, peer)
 
 
-def commitment(folder: Path, release: Path) -> Iterator[Row]:
+def commitment(folder: Path) -> Iterator[Row]:
+    release = _version(RELEASE, folder)
     now, before = _in_turn(*(_run("rts-gmlc-full", "days=14", source=s) for s in (None, release)))
     yield (
         "`rts-gmlc-full`, 14 days: 0.1.0 against this version",
@@ -129,7 +139,7 @@ def commitment(folder: Path, release: Path) -> Iterator[Row]:
         yield f"its `{gap}`", "at most that of 0.1.0", f"{own:,.0f} against {old:,.0f}", own <= old
 
 
-def pegase(folder: Path, release: Path) -> Iterator[Row]:
+def pegase(folder: Path) -> Iterator[Row]:
     case = _with_stores(DATA / "pegase-2869", 40, 200, folder / "pegase")
     forty, none = _in_turn(_run(case, "days=1"), _run(DATA / "pegase-2869", "days=1"))
     yield (
@@ -144,7 +154,7 @@ def pegase(folder: Path, release: Path) -> Iterator[Row]:
         _ratio(forty.mebibytes, none.mebibytes, "MiB"),
         forty.mebibytes <= 1.5 * none.mebibytes,
     )
-    before = _run(case, "days=1", source=release)()
+    before = _run(case, "days=1", source=_version(RELEASE, folder))()
     peer = f"0.1.0, which takes {before.seconds:.0f} s and {before.mebibytes:,.0f} MiB"
     yield _same_cost(peer, forty, before)
 
@@ -157,15 +167,10 @@ def main() -> None:
     if unknown := set(chosen) - set(parts):
         parser.error(f"no such rows: {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as name:
-        folder, release = Path(name), Path(name, "release")
-        archive = subprocess.check_output(["git", "archive", RELEASE, "tieline"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(release, filter="data")
-        for package in (ROOT / "tieline", release / "tieline"):
-            compileall.compile_dir(package, quiet=1)
+        compileall.compile_dir(ROOT / "tieline", quiet=1)
         print("| Work | Target | Measured | |\n|---|---|---|---|")
         for part in chosen:
-            for work, target, measured, met in parts[part](folder, release):
+            for work, target, measured, met in parts[part](Path(name)):
                 print(
                     f"| {work} | {target} | {measured} | {'met' if met else 'missed'} |", flush=True
                 )

@@ -11,6 +11,7 @@ from tieline.arrays import Floats, Index
 from tieline.errors import SolverError
 
 TIED_PRICE = 1e-7  # a reduced cost or shadow price below this is a tie
+RENEWALS = 2  # the attempts of `renew` that are worth making
 
 Status = highspy.HighsModelStatus
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
@@ -78,6 +79,14 @@ def solve(model: highspy.Highs, confirm: bool = True, has_run: bool = False) -> 
     if _is_undecided(model):
         raise SolverError(f"HiGHS ended with: {model.modelStatusToString(model.getModelStatus())}")
     return _is_solved(model)
+
+
+def renew(model: highspy.Highs, attempt: int) -> None:
+    """Shed the rounding of many pivots: factorise the basis anew, or at a later attempt drop it."""
+    if attempt == 0:
+        model.setBasis(model.getBasis())
+    else:
+        model.clearSolver()
 
 
 @contextmanager

@@ -123,7 +123,10 @@ def _moves(period: Period, words: Words) -> Iterator[str]:
     for verb, sign in (("lowered", -1), ("raised", 1)):
         own = moved.assign(move=sign * moved["move"]).query("move > 0")
         if terms := [
-            (f"{name}: {unit.technology} in zone {unit.zone}, {cost} {amount(unit.cost)}", unit.move)
+            (
+                f"{name}: {unit.technology} in zone {unit.zone}, {cost} {amount(unit.cost)}",
+                unit.move,
+            )
             for name, unit in own.iterrows()
         ]:
             yield f"Redispatch {verb} {count(len(terms), 'unit')}:"

@@ -146,14 +146,14 @@ class AngleModel:
                 self._add(keys, grid.on_angles(keys), limits.bounds(keys))
                 fresh = 0
             elif fresh == 0:
-                self._highs.setBasis(self._highs.getBasis())
+                highs.renew(self._highs, 0)
                 fresh = 1
             elif excess.max(initial=0.0) <= TIGHT_MW:
                 duals, shadow = np.split(np.array(raw.row_dual), [self._first])
                 reduced = np.array(raw.col_dual)[: self._width]
                 return Vertex(x, reduced, self._balance_prices(duals), -shadow, keys)
             elif fresh == 1:
-                self._highs.clearSolver()
+                highs.renew(self._highs, 1)
                 fresh = 2
             else:
                 raise SolverError(f"a limit in the model is still broken, by {excess.max():.3g} MW")

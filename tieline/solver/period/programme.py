@@ -88,7 +88,7 @@ class Programme:
         self._rows = np.zeros((0, columns))
         self._room = np.zeros(0)
         self._last_binding = np.zeros(0, dtype=np.intp)
-        self._solves = 0
+        self._solves = self._renewals = 0
         self._limits: Limits | None = None  # those that `_bounds` are of
         self._bounds = np.zeros(0)
 
@@ -149,7 +149,7 @@ class Programme:
     def _start_period(
         self, lower: Floats, upper: Floats, required: MW, fixed: MW, limits: Limits
     ) -> None:
-        self._solves += 1
+        self._solves, self._renewals = self._solves + 1, 0
         if limits.shape is not self._shape:
             self._shape = limits.shape
             self._drop(np.arange(len(self._keys)))
@@ -169,11 +169,19 @@ class Programme:
         self._model.changeRowsBounds(len(top), np.arange(len(top), dtype=np.int32), bottom, top)
 
     def _add_broken(self, near: Index, excess: MW, fixed: MW, limits: Limits) -> bool:
-        """Add the worst broken limit of each family. False if none is broken."""
+        """Add the worst broken limit of each family. False if none is broken.
+
+        If the model has them all, rounding has built up in its factors, which are then renewed.
+        """
         broken = excess > TIGHT_MW
         if not broken.any():
             return False
-        if not self._add_worst(near[broken], excess[broken], limits, fixed):
+        if self._add_worst(near[broken], excess[broken], limits, fixed):
+            self._renewals = 0
+        elif self._renewals < highs.RENEWALS:
+            highs.renew(self._model, self._renewals)
+            self._renewals += 1
+        else:
             raise SolverError(f"a limit in the model is still broken, by {excess.max():.3g} MW")
         return True
 
