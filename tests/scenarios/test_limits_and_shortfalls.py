@@ -38,7 +38,7 @@ def test_a_soft_limit_is_passed_where_that_is_cheaper(
         as_if_large(monkeypatch)
     result = soft(corridor(tmp_path, **tables), penalty, method)
     total = result.summary
-    assert total["overload_mwh"] == approx(3 * over)
+    assert total["soft_overload_mwh"] == approx(3 * over)
     assert total["dispatch_cost"] == approx(3 * (60 * 10 + 40 * 50 - 40 * over))
     assert result["overloads_left"].overload_mw.tolist() == approx([over] * 3 * bool(over))
     assert ("Lines: AB (120 MWh)." in " ".join(total["warnings"])) == bool(over)
@@ -60,7 +60,7 @@ def test_one_overload_counts_once_for_all_the_states_of_a_line(tmp_path):
     over = [
         tieline.run({"case": case, "grid": {"overload_penalty": own}}).summary for own in (26, 27)
     ]
-    assert [own["overload_mwh"] for own in over] == approx([3 * 30, 0])
+    assert [own["soft_overload_mwh"] for own in over] == approx([3 * 30, 0])
 
 
 @pytest.mark.parametrize(("voltage", "over"), [(300, 40), (220, 0)])

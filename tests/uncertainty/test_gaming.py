@@ -88,10 +88,10 @@ def test_a_learner_finds_the_highest_mark_up_below_its_rival(tmp_path):
     assert prices(0.5) == prices(0.5) != prices(0.5, seed=1)
 
 
-def test_local_prices_are_refused_where_periods_are_tied(tmp_path):
-    case = small.one_bus(tmp_path, 10, small.unit("G", 100, 10, ramp_mw_per_h=5))
-    with pytest.raises(tieline.InputError, match="tie the periods together"):
-        small.run(case, redispatch={"pricing": "local-price"})
+def test_local_prices_are_refused_where_tsos_take_turns(tmp_path):
+    case = small.one_bus(tmp_path, 10, small.unit("G", 100, 10))
+    with pytest.raises(tieline.InputError, match="take turns"):
+        small.run(case, redispatch={"pricing": "local-price", "cooperation": "sequential"})
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ FIGURES = {
     "shed_mwh": "unserved demand",
     "spilled_mwh": "must-run output and fixed infeed that the system could not take",
     "spilled_water_mwh": "inflow for which a reservoir had no room",
-    "overload_mwh": "how far lines stay beyond soft limits, each in its worst state",
+    "soft_overload_mwh": "how far lines stay beyond soft limits, each in its worst state",
     "lifted_overload_mwh": "the same for the ratings of lines whose limits were lifted",
     "emergency_mwh": "help across borders where a zone could not secure its grid alone",
     "co2_t": "emissions of the final dispatch",
@@ -67,7 +67,7 @@ REPLAYED = (
 # A result of 0.1.0 has none of these.
 ADDED = (
     *("rights_rent", "uncongested_redispatch_mwh", "support_cost", "spilled_water_mwh"),
-    *("overload_mwh", "lifted_overload_mwh"),
+    *("soft_overload_mwh", "lifted_overload_mwh"),
     *("undelivered", "session_prices", "trades", "reservoirs", "unserved", "overloads_left"),
 )
 

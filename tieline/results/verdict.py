@@ -44,7 +44,7 @@ PHYSICAL = {
     "shed_mwh": "Unserved demand",
     "spilled_mwh": "Spilled output",
     "spilled_water_mwh": "Spilled water",
-    "overload_mwh": "Overload beyond soft limits",
+    "soft_overload_mwh": "Overload beyond soft limits",
     "lifted_overload_mwh": "Overload on lines without limits",
     "emergency_mwh": "Emergency help",
     "max_overload_mw": "Largest overload left",

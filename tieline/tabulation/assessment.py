@@ -214,6 +214,7 @@ class Assessment:
         money["producer_surplus"] = money.pop("producer_revenue") - generation_cost
         short_of_must_run = np.minimum(units.must_run_mw, system.available) - final.output.clip(0)
         unused_infeed, lifted = final.served - system.demand, self.on_lifted_lines
+        is_soft = system.overload_penalty is not None
         per_hour = {
             "market_cost": self.cost(market).sum(axis=1)
             + system.lost_load_cost * self.shortage
@@ -236,7 +237,7 @@ class Assessment:
             "spilled_mwh": short_of_must_run.clip(0).sum(axis=1)
             + unused_infeed.clip(0).sum(axis=1),
             "spilled_water_mwh": self.spills.sum(axis=1),
-            "overload_mwh": self.after.overload.sum(axis=1) * (system.overload_penalty is not None),
+            "soft_overload_mwh": self.after.overload.sum(axis=1) * is_soft,
             "lifted_overload_mwh": 0 * shed if lifted is None else lifted.overload.sum(axis=1),
             "emergency_mwh": helped - 2 * traded,
             "countertrade_mwh": traded,

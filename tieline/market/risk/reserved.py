@@ -8,7 +8,6 @@ import numpy as np
 from tieline.arrays import MW, Index, Mask, Prices
 from tieline.errors import SolverError
 from tieline.market.auction import Auction
-from tieline.market.audit import audit
 from tieline.market.book import BindingRows, Book, Clearing
 from tieline.market.orders import Steps
 from tieline.market.pricing import cut_to_limits
@@ -57,6 +56,8 @@ class Reserved:
 
     def as_bid(self, done: Clearing) -> Clearing:
         """With each step whole again. With stores or blocks, the auditor must accept the prices."""
+        from tieline.market.audit import audit  # late, as most runs need none
+
         book, steps = self._book, self._book.orders.steps
         is_audited = self._optima and not book.orders.are_plain_steps
         if is_audited and (violations := audit(self._ordinary, done)):
