@@ -38,8 +38,7 @@ def best_plan(day: UnitProspect) -> MW:
     inflow = np.tile(units.inflow(len(day.forecast)), (2, 1)) * day.hours * planned
     charge = lp.columns(least, units.energy_mwh)
     rows = lp.rows(carried, carried + inflow)  # what it does not keep of the inflow is spilled
-    lp.put(rows, charge)
-    lp.put(rows[1:], charge[:-1], -1.0)
+    lp.put_change(rows, charge)
     lp.put(rows, bought, -day.hours * units.charge_efficiency)
     lp.put(rows, sold, day.hours / units.discharge_efficiency)
     linear, ways = lp.build(), np.array([sold, bought])

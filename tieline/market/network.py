@@ -1,6 +1,6 @@
 """The limits on trade that an auction is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -43,6 +43,14 @@ class Borders(Columns):
 class Domain(Protocol):
     def at(self, period: int) -> Limits:
         """The rows `ptdf @ positions <= ram` of one period."""
+
+
+@dataclass(frozen=True, eq=False)
+class ListedDomain:
+    periods: Sequence[Limits]
+
+    def at(self, period: int) -> Limits:
+        return self.periods[period]
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,9 @@ def together(limits: Sequence[Limits], periods: Sequence[int]) -> Together | Non
 
 
 @dataclass(frozen=True, eq=False)
-class _OtherBounds:
+class DerivedLimits:
+    """The same rows as `limits`, of which a subclass changes the bounds or the factors."""
+
     limits: Limits
 
     @property
@@ -74,6 +76,9 @@ class _OtherBounds:
     def factors(self, keys: Index) -> Floats:
         return self.limits.factors(keys)
 
+    def bounds(self, keys: Index) -> MW:
+        return self.limits.bounds(keys)
+
     def families(self, keys: Index) -> Index:
         return self.limits.families(keys)
 
@@ -81,7 +86,7 @@ class _OtherBounds:
         return self.limits.names(keys)
 
 
-class ZeroAllowed(_OtherBounds):
+class ZeroAllowed(DerivedLimits):
     """The fallback for limits that nothing can meet: negative bounds are raised to zero."""
 
     def near(self, injection: MW) -> tuple[Index, MW]:
@@ -95,7 +100,7 @@ class ZeroAllowed(_OtherBounds):
 
 
 @dataclass(frozen=True, eq=False)
-class Tightened(_OtherBounds):
+class Tightened(DerivedLimits):
     """Limits that also hold at `injection + spread @ u` for every `u` of length up to 1."""
 
     spread: MW  # (nodes, nodes)

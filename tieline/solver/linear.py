@@ -97,6 +97,11 @@ class Builder:
         """Add to the matrix. The arguments broadcast against each other."""
         self._entries.append(_flat(row, column, value))
 
+    def put_change(self, rows: Index, columns: Index) -> None:
+        """Both are (periods, items). Each row gets its column less that of the period before."""
+        self.put(rows, columns)
+        self.put(rows[1:], columns[:-1], -1.0)
+
     def put_matrix(self, rows: Index, columns: Index, matrix: Floats | sparse.sparray) -> None:
         cells = sparse.coo_array(matrix)
         self.put(rows[cells.row], columns[cells.col], cells.data)

@@ -7,35 +7,22 @@ import numpy as np
 from scipy import sparse
 
 from tieline.arrays import MW, Floats, Index, at_nodes
-from tieline.solver.limits import TIGHT_MW, Limits
+from tieline.solver.limits import TIGHT_MW, DerivedLimits, Limits
 
 
 @dataclass(frozen=True, eq=False)
-class SoftLimits:
+class SoftLimits(DerivedLimits):
     """After the `nodes` of `limits` comes one for each family, which raises its bounds."""
 
     limits: Any
     nodes: int
     count: int  # of families
 
-    @property
-    def shape(self) -> object:
-        return self.limits.shape
-
     def near(self, injection: MW) -> tuple[Index, MW]:
         return self._eased(self.limits.near(injection[: self.nodes]), injection)
 
     def factors(self, keys: Index) -> Floats:
         return np.hstack([self.limits.factors(keys), self._easing(keys).toarray()])
-
-    def bounds(self, keys: Index) -> MW:
-        return self.limits.bounds(keys)
-
-    def families(self, keys: Index) -> Index:
-        return self.limits.families(keys)
-
-    def names(self, keys: Index) -> list[str]:
-        return self.limits.names(keys)
 
     def suspects(self, injection: MW) -> tuple[Index, MW]:
         return self._eased(self.limits.suspects(injection[: self.nodes]), injection)

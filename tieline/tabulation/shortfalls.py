@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tieline.arrays import MW, Index, share, sum_by
+from tieline.arrays import MW, Index, Mask, share, sum_by
 from tieline.grid.security.conditions import Conditions
 from tieline.grid.terminals import LOAD_SUFFIX
 from tieline.tabulation.assessment import NOTICEABLE_MW, Assessment
@@ -17,7 +17,8 @@ _FELT = 1e-6  # MW on a line per MW served
 
 
 def shortfall_tables(run: Assessment) -> Iterator[Table]:
-    yield "unserved", _unserved(run)
+    if (is_shed := run.shed > NOTICEABLE_MW / 10).any():
+        yield "unserved", _unserved(run, is_shed)
     lines, soft = run.inputs.case.lines.id, run.inputs.design.region.overload_penalty is not None
     for kind, loading in (("soft" if soft else "firm", run.after), ("lifted", run.on_lifted_lines)):
         if loading is not None:
@@ -45,8 +46,8 @@ def places_of(tables: list[Table], hours: float) -> dict[str, dict[str, float]]:
     return {key: dict(own) for key, own in found.items()}
 
 
-def _unserved(run: Assessment) -> dict[str, Any]:
-    case, (period, bus) = run.inputs.case, np.nonzero(run.shed > NOTICEABLE_MW / 10)
+def _unserved(run: Assessment, is_shed: Mask) -> dict[str, Any]:
+    case, (period, bus) = run.inputs.case, np.nonzero(is_shed)
     injection = run.final.ac_injection(case.generators.bus, run.inputs.network)
     idle = (run.system.available - run.final.output).clip(0) * ~case.generators.is_store
     spare = sum_by(np.where(idle > NOTICEABLE_MW, idle, 0.0), case.generators.bus, len(case.buses))

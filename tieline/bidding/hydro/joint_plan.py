@@ -71,8 +71,7 @@ def joint_plan(market: Market, reservoirs: Reservoirs) -> MW:
     np.add.at(gained, stage, mean(reservoirs.inflow) * hours)
     gained[0] += units.initial_mwh
     rows, held = lp.rows(-np.inf, gained), lp.columns(0 * gained, units.energy_mwh)  # less is spill
-    lp.put(rows, held)
-    lp.put(rows[1:], held[:-1], -1.0)
+    lp.put_change(rows, held)
     lp.put(rows[stage], given, hours / units.discharge_efficiency)
     lp.put(rows[stage], taken, -hours * units.charge_efficiency)
     final = np.nan_to_num(units.final_mwh)

@@ -86,8 +86,7 @@ def _sales(day: UnitProspect, sizes: Floats) -> list[MW]:
     gained = inflow.copy()
     gained[0] += day.state.charge
     rows, level = lp.rows(-np.inf, gained), lp.columns(0 * gained, units.energy_mwh)
-    lp.put(rows, level)
-    lp.put(rows[1:], level[:-1], -1.0)
+    lp.put_change(rows, level)
     lp.put(rows[period, unit], sold, rate[unit])
     total = lp.rows(-np.inf, np.zeros(len(units)))
     lp.put(total[unit], sold, rate[unit])

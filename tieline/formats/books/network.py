@@ -1,6 +1,5 @@
 """The network tables of a book, as the limits on trade."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,15 +9,7 @@ from tieline.formats.books.borders import read_borders, read_lta
 from tieline.formats.books.periods import NO_ROW, Schedule, listed, named
 from tieline.formats.books.zones import Tables, positions, regions
 from tieline.formats.tables.table import Table
-from tieline.market.network import Alternative, Coupling, DomainRows
-
-
-@dataclass(frozen=True, eq=False)
-class ListedDomain:
-    periods: list[DomainRows]
-
-    def at(self, period: int) -> DomainRows:
-        return self.periods[period]
+from tieline.market.network import Alternative, Coupling, DomainRows, ListedDomain
 
 
 def read_coupling(tables: Tables, zones: Text, traded: Mask, notes: list[str]) -> Coupling:

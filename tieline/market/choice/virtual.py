@@ -16,7 +16,7 @@ from tieline.market.book import Book, Clearing, Outcome
 from tieline.market.choice.forms import DomainForm
 from tieline.market.network import DomainRows
 from tieline.market.orders import BUY, SELL, Blocks, Orders, Steps
-from tieline.solver.limits import TIGHT_MW, Limits, Stacked
+from tieline.solver.limits import TIGHT_MW, DerivedLimits, Limits, Stacked
 
 _LARGEST_M = 1e8  # MW; beyond it, the rounding of a block's ratio moves a margin by whole MW
 _FAR = 1e6  # positions this many times larger make the margins negligible
@@ -150,10 +150,9 @@ def _big_m(alternatives: list[Limits], reach: MW) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class _Lifted:
+class _Lifted(DerivedLimits):
     """Rows whose margins grow by `lift @` the positions of the virtual zones."""
 
-    limits: Limits
     lift: Floats
 
     def near(self, injection: MW) -> tuple[Index, MW]:
@@ -164,15 +163,6 @@ class _Lifted:
 
     def factors(self, keys: Index) -> Floats:
         return np.hstack([self.limits.factors(keys), np.tile(-self.lift, (len(keys), 1))])
-
-    def bounds(self, keys: Index) -> MW:
-        return self.limits.bounds(keys)
-
-    def families(self, keys: Index) -> Index:
-        return self.limits.families(keys)
-
-    def names(self, keys: Index) -> list[str]:
-        return self.limits.names(keys)
 
 
 class _Union:

@@ -59,8 +59,7 @@ class Spanning:
         carried = np.zeros((horizon.periods, len(stores)))
         carried[0] = stores.initial_mwh
         level, rows = lp.columns(0 * carried, stores.energy_mwh), lp.rows(carried, carried)
-        lp.put(rows, level)
-        lp.put(rows[1:], level[:-1], -1.0)
+        lp.put_change(rows, level)
         lp.put(rows, horizon.over_time(self.sold), hours / stores.discharge_efficiency)
         lp.put(rows, horizon.over_time(self.bought), -hours * stores.charge_efficiency)
         lp.put(lp.rows(stores.refilled_mwh, np.inf), level[-1])

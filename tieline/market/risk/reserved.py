@@ -9,6 +9,7 @@ from tieline.arrays import MW, Index, Mask, Prices
 from tieline.errors import SolverError
 from tieline.market.auction import Auction
 from tieline.market.book import BindingRows, Book, Clearing
+from tieline.market.network import ListedDomain
 from tieline.market.orders import Steps
 from tieline.market.pricing import cut_to_limits
 from tieline.market.risk.cone import Optimum
@@ -38,7 +39,7 @@ class Reserved:
         self._firm = replace(firm, price=below_all)
         free = replace(steps, quantity=(steps.quantity - 2 * self.reserve).clip(0))
         orders = replace(book.orders, steps=Steps.join([free, self._firm]))
-        coupling = replace(book.coupling, domain=_Listed(limits))
+        coupling = replace(book.coupling, domain=ListedDomain(limits))
         self._ordinary = replace(book, orders=orders, coupling=coupling)
 
     def clear(self, auction: Auction) -> tuple[Clearing, Prices]:
@@ -100,14 +101,6 @@ class Reserved:
             outcome, prices=limited, border_prices=worth, binding=rows, fallbacks=fallbacks
         )
         return replace(plain, outcome=outcome)
-
-
-@dataclass(frozen=True, eq=False)
-class _Listed:
-    limits: Sequence[Limits]
-
-    def at(self, period: int) -> Limits:
-        return self.limits[period]
 
 
 @dataclass(frozen=True, eq=False)

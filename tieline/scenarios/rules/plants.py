@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.arrays import Text
 from tieline.errors import InputError, did_you_mean
 from tieline.grid.case import Case, Generators
 from tieline.grid.costs import fuel_costs
@@ -52,7 +51,7 @@ def _fuel_prices(scenario: Scenario, case: Case, notes: list[str]) -> FuelPrices
     keys, prices = scenario.fuels, case.fuel_prices
     if not (keys.prices or keys.scale):
         return prices
-    prices = prices or FuelPrices(np.zeros(0, dtype=str), np.zeros((len(case.times), 0)))
+    prices = prices or _no_prices(case)
     for name, price in sorted(keys.prices.items()):
         known = [CO2, *prices.names.tolist(), *case.generators.fuel.tolist()]
         prices = prices.with_price(fuel := _fuel("prices", name, known), price)
@@ -83,7 +82,7 @@ def _require_fuel_prices(case: Case, run: slice, notes: list[str]) -> None:
                 "efficiencies: each unit's cost is taken as its whole cost."
             )
         return
-    known = prices or FuelPrices(np.zeros(0, dtype=str), np.zeros((len(case.times), 0)))
+    known = prices or _no_prices(case)
     first = slice(run.start, run.start + 1)  # a price holds to the end, once there is one
     for at in np.flatnonzero(np.isnan(fuel_costs(units, known, first)[0]))[:1]:
         is_fuel = burns[at] and np.isnan(known.of(units.fuel[[at]], first)).all()
@@ -98,21 +97,21 @@ def _require_fuel_prices(case: Case, run: slice, notes: list[str]) -> None:
             f'generator "{units.id[at]}" {needs}, {problem} in the table fuel_prices, or set '
             f'fuels.prices."{name}".'
         )
-    paid = [*np.unique(units.fuel[burns]), *[CO2] * bool(units.co2_t_per_mwh.any())]
-    if paid and (np.ptp(known.of(np.array(paid), run), axis=0) > 0).any():
+    paid = np.append(np.strings.lower(units.fuel), [CO2] * bool(units.co2_t_per_mwh.any()))
+    is_paid = np.isin(np.strings.lower(known.names), paid)
+    if (np.ptp(known.values[run, is_paid], axis=0) > 0).any():
         notes.append(MEAN_COSTS)
     for ids, what in (
         (units.id[burns & ~rated], "Generators with a fuel and no efficiency, which is taken as 1"),
         (units.id[rated & ~burns], "Generators whose efficiency has no effect without a fuel"),
-        (_unburnt(units, known), "Prices that no generator pays"),
+        (known.names[~is_paid], "Prices that no generator pays"),
     ):
         if len(ids):
             notes.append(f"{what}: {listed(ids)}.")
 
 
-def _unburnt(units: Generators, prices: FuelPrices) -> Text:
-    paid = np.append(np.strings.lower(units.fuel), [CO2] * bool(units.co2_t_per_mwh.any()))
-    return prices.names[~np.isin(np.strings.lower(prices.names), paid)]
+def _no_prices(case: Case) -> FuelPrices:
+    return FuelPrices(np.zeros(0, dtype=str), np.zeros((len(case.times), 0)))
 
 
 def _supported(scenario: Scenario, units: Generators, notes: list[str]) -> Generators:

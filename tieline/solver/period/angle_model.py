@@ -145,16 +145,13 @@ class AngleModel:
                 keys = worst_of_families(keys[new], excess[new], limits)[:_ROWS_PER_ROUND]
                 self._add(keys, grid.on_angles(keys), limits.bounds(keys))
                 fresh = 0
-            elif fresh == 0:
-                highs.renew(self._highs, 0)
-                fresh = 1
-            elif excess.max(initial=0.0) <= TIGHT_MW:
+            elif fresh and excess.max(initial=0.0) <= TIGHT_MW:
                 duals, shadow = np.split(np.array(raw.row_dual), [self._first])
                 reduced = np.array(raw.col_dual)[: self._width]
                 return Vertex(x, reduced, self._balance_prices(duals), -shadow, keys)
-            elif fresh == 1:
-                highs.renew(self._highs, 1)
-                fresh = 2
+            elif fresh < highs.RENEWALS:
+                highs.renew(self._highs, fresh)
+                fresh += 1
             else:
                 raise SolverError(f"a limit in the model is still broken, by {excess.max():.3g} MW")
 

@@ -32,8 +32,7 @@ def _levels(outputs: Outputs) -> Index:
     gained[0] += outputs.state.charge
     rows = outputs.rows(gained, gained, chosen, outputs.unit, rate[outputs.slice])
     level = lp.columns(0.0, np.broadcast_to(units.energy_mwh[chosen], rows.shape))
-    lp.put(rows, level)
-    lp.put(rows[1:], level[:-1], -1.0)
+    lp.put_change(rows, level)
     if (fed := inflow[:, chosen].any(axis=0)).any():
         value = np.nan_to_num(units.water_value[chosen][fed]) * (moves.rules.priority == "cost")
         lp.put(rows[:, fed], lp.columns(0.0, inflow[:, chosen][:, fed], value), hours)
